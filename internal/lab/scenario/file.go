@@ -1,0 +1,28 @@
+package scenario
+
+import (
+	"fmt"
+	"path/filepath"
+
+	"github.com/tcp-siad/siad/internal/textfile"
+)
+
+// Read returns the scenario in a YAML or JSON file, with its trace. The file may
+// leave parts out, so the caller completes the scenario and then calls Check.
+func Read(file string) (Scenario, error) {
+	var s Scenario
+	if err := textfile.ReadYAML(file, maxFileBytes, &s); err != nil {
+		return s, err
+	}
+	if s.Path.TraceFile == "" {
+		return s, nil
+	}
+	if !filepath.IsAbs(s.Path.TraceFile) {
+		s.Path.TraceFile = filepath.Join(filepath.Dir(file), s.Path.TraceFile)
+	}
+	var err error
+	if s.Path.Trace, err = ReadTrace(s.Path.TraceFile); err != nil {
+		return s, fmt.Errorf("%s: trace: %w", file, err)
+	}
+	return s, nil
+}

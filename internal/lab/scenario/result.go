@@ -1,0 +1,103 @@
+package scenario
+
+// Result is what a run measured between its warm-up and its end, unless a field says otherwise.
+type Result struct {
+	// UtilizationPercent counts every packet that crossed the bottleneck, against Path.CapacityBits.
+	UtilizationPercent float64 `json:"utilization_percent"`
+
+	// Queueing delay is the time that each packet waited before its turn on the link.
+	QueueDelayMeanMS float64 `json:"queue_delay_mean_ms"`
+	QueueDelayP1MS   float64 `json:"queue_delay_p1_ms"`
+	QueueDelayP50MS  float64 `json:"queue_delay_p50_ms"`
+	QueueDelayP95MS  float64 `json:"queue_delay_p95_ms"`
+	QueueDelayP99MS  float64 `json:"queue_delay_p99_ms"`
+	// QueueFillPercent is the mean over time of the buffer's occupancy.
+	QueueFillPercent float64 `json:"queue_fill_percent"`
+	BufferPackets    int     `json:"buffer_packets"`
+
+	// Packets arrived at the bottleneck. Drops are those that it dropped itself, and
+	// LossPercent is their share; PathLosses went to random loss and outages.
+	Packets     int64   `json:"packets"`
+	Drops       int64   `json:"drops"`
+	LossPercent float64 `json:"loss_percent"`
+	PathLosses  int64   `json:"path_losses"`
+	ECNMarks    int64   `json:"ecn_marks"`
+
+	// A loss event is a series of drops that are less than a round trip apart.
+	// LossDistanceS is the mean time from the last drop of one to the first of the next, and
+	// LossEpochS from first drop to first drop. Both are zero with fewer than two events.
+	LossEvents    int     `json:"loss_events"`
+	LossDistanceS float64 `json:"loss_distance_s"`
+	LossEpochS    float64 `json:"loss_epoch_s"`
+
+	// Flows has the order of Scenario.Flows.
+	Flows  []FlowResult `json:"flows"`
+	Series Series       `json:"series,omitzero"`
+
+	// Kernel is the release of the kernel whose TCP was measured.
+	Kernel      string `json:"kernel"`
+	VirtualTime bool   `json:"virtual_time"`
+	// WorstLatenessMS is the most that the emulator was behind its schedule.
+	// Stalled says that this was enough to spoil the result.
+	WorstLatenessMS float64 `json:"worst_lateness_ms"`
+	Stalled         bool    `json:"stalled"`
+}
+
+// FlowResult is what one Flow achieved, over all its connections.
+type FlowResult struct {
+	CC string `json:"cc"`
+	// GoodputMbps is the payload that reached the receiver in order, over the part of the
+	// measured time in which the flow was to run.
+	GoodputMbps float64 `json:"goodput_mbps"`
+	// SharePercent is the flow's part of the bytes that crossed the bottleneck.
+	SharePercent float64 `json:"share_percent"`
+	// RTTMeanMS is the mean of the sender's smoothed RTT.
+	RTTMeanMS float64 `json:"rtt_mean_ms"`
+	Packets   int64   `json:"packets"`
+	Drops     int64   `json:"drops"`
+
+	// CompletionMS has, for each transfer that began after the warm-up, the time from its
+	// first SYN until the sender had the ACK of its last byte. Unfinished ones are only counted.
+	CompletionMS []float64 `json:"completion_ms,omitempty"`
+	Unfinished   int       `json:"unfinished,omitempty"`
+
+	Series FlowSeries `json:"series,omitzero"`
+}
+
+// Series follows the bottleneck through the whole run, warm-up included.
+// Entry i covers the time from i to i+1 intervals.
+type Series struct {
+	IntervalMS float64   `json:"interval_ms"`
+	LinkMbps   []float32 `json:"link_mbps"`
+	// The queueing delay of the packets that left the queue; zero if none did.
+	QueueMinMS  []float32 `json:"queue_min_ms"`
+	QueueMeanMS []float32 `json:"queue_mean_ms"`
+	QueueMaxMS  []float32 `json:"queue_max_ms"`
+	// QueuePackets is the mean over time of the queue's length.
+	QueuePackets []float32 `json:"queue_packets"`
+	Drops        []int32   `json:"drops"`
+}
+
+// FlowSeries follows a flow at the steps of Series.
+type FlowSeries struct {
+	// The state of the flow's newest connection at the end of the interval; zero if none is open.
+	Cwnd    []int32   `json:"cwnd"`
+	RTTMS   []float32 `json:"rtt_ms"`
+	Backoff []int32   `json:"backoff"` // how often the RTO has doubled
+	// OfferedMbps is what the sender put on the path, and DeliveredMbps what crossed the
+	// bottleneck. Both count whole IP packets.
+	OfferedMbps   []float32 `json:"offered_mbps"`
+	DeliveredMbps []float32 `json:"delivered_mbps"`
+	// GoodputMbps is the payload that became complete, in order, at the receiver.
+	GoodputMbps []float32 `json:"goodput_mbps"`
+}
+
+// WithoutSeries returns a copy of r that has only the summary.
+func (r Result) WithoutSeries() Result {
+	r.Series = Series{}
+	r.Flows = append([]FlowResult(nil), r.Flows...)
+	for i := range r.Flows {
+		r.Flows[i].Series = FlowSeries{}
+	}
+	return r
+}
