@@ -1,0 +1,71 @@
+package main
+
+import (
+	"github.com/grafana/grafana-foundation-sdk/go/dashboard"
+	"github.com/grafana/grafana-foundation-sdk/go/units"
+)
+
+const flowUID = "siad-flow"
+
+func flow() *board {
+	// A flow's id is unique on its host only, so this dashboard takes one instance.
+	b := newBoard(flowUID, "SIAD / Flow", "One connection: its window against its target, its delay, and what slows it down.").
+		WithVariable(instanceVariable()).
+		WithVariable(variable("flow", "Flow", shorthand.Replace(`label_values(siad_flow_cwnd_segments{HOST}, id)`)).
+			Sort(dashboard.VariableSortNumericalDesc)).
+		Time("now-5m", "now").
+		Refresh("5s")
+	addWindow(b)
+	addCauses(b)
+	return b.WithRow(row("Other flows on this host")).WithPanel(busiestFlows("HOST"))
+}
+
+func addWindow(b *board) {
+	b.WithRow(row("Flow $flow")).
+		WithPanel(graph("Window against its target", segments,
+			"In each epoch cwnd climbs from ssthresh to the target, incthresh, in Num_RTT round trips, and beyond it in Fast Increase. The sawtooth shows only if Prometheus scrapes several times per epoch.",
+			series("cwnd", `siad_flow_cwnd_segments{FLOW}`),
+			series("incthresh", `siad_flow_incthresh_segments{FLOW}`),
+			series("ssthresh", `siad_flow_ssthresh_segments{FLOW}`)).
+			Span(fullWidth).
+			OverrideByRegexp(".*thresh", dashed)).
+		WithPanel(graph("Throughput", units.BitsPerSecondSI,
+			"Data acknowledged, beside what the window would allow. A wide gap means that the application or the receiver limits the flow, not SIAD.",
+			series("{{source}} → {{destination}} ({{rule}})", `8 * rate(siad_flow_acked_bytes_total{FLOW}[RATE])`),
+			series("window allows", `8 * siad_flow_cwnd_segments{FLOW} * siad_flow_mss_bytes{FLOW} / siad_flow_smoothed_rtt_seconds{FLOW}`)).
+			Span(halfWidth).
+			OverrideByName("window allows", dashed)).
+		WithPanel(graph("Round-trip time", units.Seconds,
+			"The smoothed round-trip time returns to RTT_min when the queue empties. Queueing delay is the latest sample less RTT_min.",
+			series("smoothed RTT", `siad_flow_smoothed_rtt_seconds{FLOW}`),
+			series("RTT_min", `siad_flow_min_rtt_seconds{FLOW}`),
+			series("queueing delay", `siad_flow_queue_delay_seconds{FLOW}`),
+			series("ceiling", `siad_flow_max_delay_seconds{FLOW}`)).
+			Span(halfWidth).
+			OverrideByName("ceiling", dashed))
+}
+
+func addCauses(b *board) {
+	b.WithRow(row("Why is it slow?")).
+		WithPanel(graph("Decreases", perSecond,
+			"Congestion events by cause, and the Additional Decreases that followed when the queue did not empty.",
+			series("{{cause}}", `rate(siad_flow_congestion_events_total{FLOW}[RATE])`),
+			series("Additional Decreases", `rate(siad_flow_additional_decreases_total{FLOW}[RATE])`))).
+		WithPanel(graph("Retransmissions", perSecond,
+			"Segments sent again.",
+			series("segments", `rate(siad_flow_retransmitted_segments_total{FLOW}[RATE])`))).
+		WithPanel(graph("Epoch against Num_RTT", "suffix: round trips",
+			"The length of the last epoch beside the length SIAD aims for. Much shorter epochs point to random loss or bursts of other traffic.",
+			series("last epoch", `siad_flow_last_epoch_rounds{FLOW}`),
+			series("Num_RTT", `siad_flow_num_rtt{FLOW}`)).
+			OverrideByName("Num_RTT", dashed)).
+		WithPanel(graph("Increase per round trip", segments,
+			"α, the growth of the window in each round trip.",
+			series("α", `siad_flow_alpha_segments{FLOW}`))).
+		WithPanel(states("Phase",
+			"The phase that the flow was in at each scrape.",
+			series("{{phase}}", `siad_flow_phase{FLOW}`))).
+		WithPanel(states("Delay ceiling",
+			"Holding: the flow keeps the queue under its --max-delay. Competing: other traffic fills the queue, so it responds to loss and ECN only.",
+			series("{{state}}", `siad_flow_ceiling{FLOW}`)).NoValue("No --max-delay on this flow"))
+}

@@ -1,0 +1,71 @@
+groups:
+  - name: siad
+    rules:
+      - alert: SIADDaemonDown
+        # Any target that served SIAD's metrics in the past day, whatever its job is called.
+        expr: up == 0 and on (job, instance) last_over_time(siad_scrape_success[1d])
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: siad-loader on {{ $labels.instance }} does not answer.
+          description: Connections are unaffected, but minimum rates are not kept. Restart the service.
+
+      - alert: SIADStateUnreadable
+        expr: siad_scrape_success == 0
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: siad-loader on {{ $labels.instance }} cannot read SIAD's state from the kernel.
+          description: The daemon's log has the cause. After an upgrade, restart the service.
+
+      - alert: SIADNotRegistered
+        expr: siad_registered == 0
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: SIAD is not registered on {{ $labels.instance }}.
+          description: Applications that ask for siad get an error. Restart the service to attach it again.
+
+      - alert: SIADConfigRejected
+        expr: siad_config_last_reload_successful == 0
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: siad-loader on {{ $labels.instance }} refused its config file.
+          description: The earlier settings stay in force, but the next start will fail. Correct the line that the daemon's log names, and reload.
+
+      - alert: SIADFlowTableFull
+        expr: rate(siad_table_failed_inserts_total[5m]) > 0
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: The flow table on {{ $labels.instance }} is full.
+          description: New connections use SIAD but are not listed or tuned. Look for leaked connections with siad-loader flows.
+
+      - alert: SIADMinimumRateMissed
+        # An average, because a flow near its rate crosses it again and again.
+        expr: avg_over_time((siad_tuner_below_rate_flows > bool 0)[15m:1m]) > 0.8
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: Flows on {{ $labels.instance }} stay below their minimum rate.
+          description: The path cannot give the rate that a rule asks for. Lower the rate or add capacity.
+
+      - alert: SIADFrequentTimeouts
+        # The second condition keeps one dead peer on a quiet host from raising it.
+        expr: |
+          sum without (cause) (rate(siad_congestion_events_total{cause="rto"}[5m]))
+            / sum without (cause) (rate(siad_congestion_events_total[5m])) > 0.5
+          and sum without (cause) (rate(siad_congestion_events_total{cause="rto"}[5m])) > 1
+        for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: '{{ $value | humanizePercentage }} of congestion events on {{ $labels.instance }} are timeouts.'
+          description: A path loses whole windows of packets. Find it with siad-loader flows --sort retransmits.

@@ -1,0 +1,132 @@
+rule_files:
+  - alerts.yaml
+
+tests:
+  - name: a daemon that stops answering, but not another job's target
+    interval: 1m
+    input_series:
+      - series: up{job="siad", instance="a"}
+        values: 1x4 0x25
+      - series: siad_scrape_success{job="siad", instance="a"}
+        values: 1x4 stale
+      - series: up{job="node", instance="a"}
+        values: 0x30
+    alert_rule_test:
+      - {alertname: SIADDaemonDown, eval_time: 8m, exp_alerts: []}
+      - alertname: SIADDaemonDown
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {job: siad, instance: a, severity: warning}
+            exp_annotations:
+              summary: siad-loader on a does not answer.
+              description: Connections are unaffected, but minimum rates are not kept. Restart the service.
+
+  - name: lasting read errors, but not a single one
+    interval: 1m
+    input_series:
+      - series: siad_scrape_success{job="siad", instance="a"}
+        values: 1x4 0x25
+      - series: siad_scrape_success{job="siad", instance="b"}
+        values: 1x23 0 0 1x5
+    alert_rule_test:
+      - {alertname: SIADStateUnreadable, eval_time: 8m, exp_alerts: []}
+      - alertname: SIADStateUnreadable
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {job: siad, instance: a, severity: warning}
+            exp_annotations:
+              summary: siad-loader on a cannot read SIAD's state from the kernel.
+              description: The daemon's log has the cause. After an upgrade, restart the service.
+
+  - name: a detached host, but not an upgrade
+    interval: 1m
+    input_series:
+      - series: siad_registered{job="siad", instance="a"}
+        values: 1x4 0x25
+      - series: siad_registered{job="siad", instance="b"}
+        values: 1x24 0 1x5
+    alert_rule_test:
+      - {alertname: SIADNotRegistered, eval_time: 8m, exp_alerts: []}
+      - alertname: SIADNotRegistered
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {job: siad, instance: a, severity: warning}
+            exp_annotations:
+              summary: SIAD is not registered on a.
+              description: Applications that ask for siad get an error. Restart the service to attach it again.
+
+  - name: a bad file, but not one that was corrected
+    interval: 1m
+    input_series:
+      - series: siad_config_last_reload_successful{job="siad", instance="a"}
+        values: 1x4 0x25
+      - series: siad_config_last_reload_successful{job="siad", instance="b"}
+        values: 1x4 0x10 1x15
+    alert_rule_test:
+      - {alertname: SIADConfigRejected, eval_time: 8m, exp_alerts: []}
+      - alertname: SIADConfigRejected
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {job: siad, instance: a, severity: warning}
+            exp_annotations:
+              summary: siad-loader on a refused its config file.
+              description: The earlier settings stay in force, but the next start will fail. Correct the line that the daemon's log names, and reload.
+
+  - name: inserts that keep failing, but not one burst
+    interval: 1m
+    input_series:
+      - series: siad_table_failed_inserts_total{job="siad", instance="a"}
+        values: 0+60x30
+      - series: siad_table_failed_inserts_total{job="siad", instance="b"}
+        values: 0x22 500x8
+    alert_rule_test:
+      - {alertname: SIADFlowTableFull, eval_time: 8m, exp_alerts: []}
+      - alertname: SIADFlowTableFull
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {job: siad, instance: a, severity: warning}
+            exp_annotations:
+              summary: The flow table on a is full.
+              description: New connections use SIAD but are not listed or tuned. Look for leaked connections with siad-loader flows.
+
+  - name: a rate missed most of the time, but not now and then
+    interval: 1m
+    input_series:
+      - series: siad_tuner_below_rate_flows{job="siad", instance="a"}
+        values: 0x4 2x16 0 1x8
+      - series: siad_tuner_below_rate_flows{job="siad", instance="b"}
+        values: 0x9 50x4 0x4 50x4 0x5
+    alert_rule_test:
+      - {alertname: SIADMinimumRateMissed, eval_time: 15m, exp_alerts: []}
+      - alertname: SIADMinimumRateMissed
+        eval_time: 28m
+        exp_alerts:
+          - exp_labels: {job: siad, instance: a, severity: warning}
+            exp_annotations:
+              summary: Flows on a stay below their minimum rate.
+              description: The path cannot give the rate that a rule asks for. Lower the rate or add capacity.
+
+  - name: mostly timeouts, but not on a quiet host or among many losses
+    interval: 1m
+    input_series:
+      - series: siad_congestion_events_total{job="siad", instance="a", cause="rto"}
+        values: 0+300x30
+      - series: siad_congestion_events_total{job="siad", instance="a", cause="loss"}
+        values: 0+100x30
+      - series: siad_congestion_events_total{job="siad", instance="b", cause="rto"}
+        values: 0+6x30
+      - series: siad_congestion_events_total{job="siad", instance="b", cause="loss"}
+        values: 0+0x30
+      - series: siad_congestion_events_total{job="siad", instance="c", cause="rto"}
+        values: 0+300x30
+      - series: siad_congestion_events_total{job="siad", instance="c", cause="loss"}
+        values: 0+6000x30
+    alert_rule_test:
+      - {alertname: SIADFrequentTimeouts, eval_time: 10m, exp_alerts: []}
+      - alertname: SIADFrequentTimeouts
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {job: siad, instance: a, severity: warning}
+            exp_annotations:
+              summary: 75% of congestion events on a are timeouts.
+              description: A path loses whole windows of packets. Find it with siad-loader flows --sort retransmits.
