@@ -1,0 +1,37 @@
+/* SPDX-License-Identifier: MIT OR GPL-2.0-only */
+/* Unsigned arithmetic that cannot wrap or divide by zero. */
+#pragma once
+
+#include <linux/types.h>
+
+#define SIAD_INLINE static inline __attribute__((always_inline, unused))
+
+SIAD_INLINE __u32 min_u32(__u32 a, __u32 b)
+{
+	return a < b ? a : b;
+}
+
+SIAD_INLINE __u32 max_u32(__u32 a, __u32 b)
+{
+	return a > b ? a : b;
+}
+
+/* If the bounds cross, the lower one wins. */
+SIAD_INLINE __u32 clamp_u32(__u32 value, __u32 low, __u32 high)
+{
+	return max_u32(min_u32(value, high), low);
+}
+
+/* a - b, or 0 where that would be negative. */
+SIAD_INLINE __u32 sub_sat(__u32 a, __u32 b)
+{
+	return a > b ? a - b : 0;
+}
+
+/* value * numerator / denominator, rounded down and capped at 32 bits. */
+SIAD_INLINE __u32 scale(__u32 value, __u32 numerator, __u32 denominator)
+{
+	__u64 result = (__u64)value * numerator / max_u32(denominator, 1);
+
+	return result > ~0U ? ~0U : result;
+}
