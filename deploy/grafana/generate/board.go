@@ -12,19 +12,19 @@ var datasource = common.DataSourceRef{Type: new("prometheus"), Uid: new("${datas
 
 // newBoard starts a dashboard with the datasource and job variables.
 func newBoard(uid, title, description string) *board {
-	return dashboard.NewDashboardBuilder(title). //nolint:staticcheck // See board.
-							Uid(uid).
-							Description(description).
-							Tags([]string{"siad"}).
-							Tooltip(dashboard.DashboardCursorSyncCrosshair).
-							Link(dashboard.NewDashboardLinkBuilder("SIAD").
-								Type(dashboard.DashboardLinkTypeDashboards).
-								Tags([]string{"siad"}).
-								KeepTime(true)).
-							WithVariable(dashboard.NewDatasourceVariableBuilder("datasource").
-								Label("Data source").
-								Type("prometheus")).
-							WithVariable(anyOf(variable("job", "Job", `label_values(siad_registered, job)`)))
+	b := dashboard.NewDashboardBuilder(title) //nolint:staticcheck // See board.
+	return b.Uid(uid).
+		Description(description).
+		Tags([]string{"siad"}).
+		Tooltip(dashboard.DashboardCursorSyncCrosshair).
+		Link(dashboard.NewDashboardLinkBuilder("SIAD").
+			Type(dashboard.DashboardLinkTypeDashboards).
+			Tags([]string{"siad"}).
+			KeepTime(true)).
+		WithVariable(dashboard.NewDatasourceVariableBuilder("datasource").
+			Label("Data source").
+			Type("prometheus")).
+		WithVariable(anyOf(variable("job", "Job", `label_values(siad_registered, job)`)))
 }
 
 func variable(name, label, query string) *dashboard.QueryVariableBuilder {

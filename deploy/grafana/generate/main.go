@@ -2,6 +2,8 @@
 // its own so that the Grafana SDK stays out of the product's dependencies.
 package main
 
+//go:generate go run .
+
 import (
 	"encoding/json"
 	"fmt"
@@ -26,11 +28,14 @@ func write(builder *board, dir string) error {
 		return err
 	}
 	numberPanels(built.Panels)
+	for i := range built.Links {
+		built.Links[i].Placement = nil // The SDK's default hides links in a menu.
+	}
 	text, err := json.MarshalIndent(built, "", "  ")
 	if err != nil {
 		return fmt.Errorf("encode %s: %w", *built.Uid, err)
 	}
-	return os.WriteFile(filepath.Join(dir, *built.Uid+".json"), append(text, '\n'), 0o644) //nolint:gosec // Grafana reads it as another user.
+	return os.WriteFile(filepath.Join(dir, *built.Uid+".json"), append(text, '\n'), 0o644)
 }
 
 // numberPanels gives each panel the id that Grafana's links to it use.
