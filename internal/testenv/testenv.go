@@ -1,0 +1,110 @@
+// Package testenv gives tests private pieces of the kernel, and removes them afterwards.
+package testenv
+
+import (
+	"crypto/rand"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"golang.org/x/sys/unix"
+)
+
+// Skip skips the test for want of something, or fails it under CI=true.
+func Skip(t testing.TB, format string, args ...any) {
+	t.Helper()
+	if os.Getenv("CI") == "true" {
+		t.Fatalf("CI must not skip this test: "+format, args...)
+	}
+	t.Skipf(format, args...)
+}
+
+// Root skips the test unless it runs as root. The helpers that need root call it.
+func Root(t testing.TB) {
+	t.Helper()
+	if os.Geteuid() != 0 {
+		Skip(t, "needs root")
+	}
+}
+
+// Long skips the test unless SIAD_LONG_TESTS=1.
+func Long(t testing.TB) {
+	t.Helper()
+	if os.Getenv("SIAD_LONG_TESTS") != "1" {
+		t.Skip("set SIAD_LONG_TESTS=1 to run this test")
+	}
+}
+
+// Name returns a name for an algorithm, device or cgroup that nothing else uses.
+func Name() string {
+	return "siad_" + strings.ToLower(rand.Text()[:8])
+}
+
+// BPFFS mounts a private bpffs and returns its path.
+func BPFFS(t testing.TB) string {
+	t.Helper()
+	Root(t)
+	dir := t.TempDir()
+	must(t, "mount bpffs", unix.Mount("bpf", dir, "bpf", 0, "mode=0700"))
+	t.Cleanup(func() { must(t, "unmount bpffs", unix.Unmount(dir, unix.MNT_DETACH)) })
+	return dir
+}
+
+// Cgroup makes a cgroup v2 and returns its folder.
+func Cgroup(t testing.TB) string {
+	t.Helper()
+	Root(t)
+	for _, mount := range []string{"/sys/fs/cgroup", "/sys/fs/cgroup/unified"} {
+		var stat unix.Statfs_t
+		if unix.Statfs(mount, &stat) != nil || stat.Type != unix.CGROUP2_SUPER_MAGIC {
+			continue
+		}
+		dir := filepath.Join(mount, Name())
+		must(t, "make cgroup", os.Mkdir(dir, 0o750))
+		t.Cleanup(func() { must(t, "remove cgroup", removeCgroup(dir)) })
+		return dir
+	}
+	Skip(t, "needs cgroup v2")
+	return ""
+}
+
+func removeCgroup(dir string) error {
+	entries, err := os.ReadDir(dir)
+	if os.IsNotExist(err) {
+		return nil
+	}
+	for _, entry := range entries {
+		if entry.IsDir() {
+			if err := removeCgroup(filepath.Join(dir, entry.Name())); err != nil {
+				return err
+			}
+		}
+	}
+	return os.Remove(dir)
+}
+
+// InCgroup moves the whole test process into a cgroup while f runs. A socket stays in the
+// cgroup in which it was made. Parallel tests must not use it.
+func InCgroup(t testing.TB, dir string, f func()) {
+	t.Helper()
+	self, err := os.ReadFile("/proc/self/cgroup")
+	must(t, "read own cgroup", err)
+	_, home, _ := strings.Cut("\n"+string(self), "\n0::")
+	home, _, _ = strings.Cut(home, "\n")
+	mount, _, _ := strings.Cut(dir, "/siad_")
+	enter := func(dir string) {
+		must(t, "enter cgroup", os.WriteFile(filepath.Join(dir, "cgroup.procs"), fmt.Append(nil, os.Getpid()), 0))
+	}
+	enter(dir)
+	defer enter(filepath.Join(mount, home))
+	f()
+}
+
+func must(t testing.TB, what string, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatalf("%s: %v", what, err)
+	}
+}

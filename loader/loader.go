@@ -1,0 +1,93 @@
+// Package loader registers the SIAD congestion control with the running kernel, steers it
+// with rules, and reads what its connections report.
+//
+// All state lives in pinned BPF objects, so no process has to stay alive, and any number of
+// processes may use this package at once. Everything but [Hash] needs root, or CAP_BPF,
+// CAP_PERFMON and CAP_NET_ADMIN.
+package loader
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"path/filepath"
+	"regexp"
+	"sync/atomic"
+)
+
+// What the zero [Options] stand for.
+const (
+	DefaultName     = "siad"
+	DefaultPinDir   = "/sys/fs/bpf/siad"
+	DefaultMaxFlows = 1 << 18
+)
+
+const maxMaxFlows = 1 << 24
+
+// Errors to test for with [errors.Is].
+var (
+	ErrNotAttached = errors.New("SIAD is not attached")
+	ErrNameTaken   = errors.New("the name is taken")
+	ErrNewerFormat = errors.New("the pinned state is from a newer version")
+	ErrInvalid     = errors.New("invalid value")
+	ErrLimit       = errors.New("limit reached")
+	ErrNoRule      = errors.New("no such rule")
+	ErrNoFlow      = errors.New("no such flow")
+)
+
+// Options say which copy of SIAD is meant, and how to attach it. The zero value is the host's.
+type Options struct {
+	// Name is what TCP_CONGESTION and the sysctl call the algorithm: up to 15 letters, digits
+	// and underscores. It defaults to the name already attached in PinDir, or DefaultName.
+	Name string
+	// PinDir is a folder on a bpffs that belongs to this copy alone.
+	PinDir string
+
+	// The remaining fields matter only to Attach.
+
+	// Object is a BPF ELF file to load in place of the built-in algorithm.
+	Object []byte
+	// MaxFlows sizes the flow table at the first attach. Connections beyond it obey the rules
+	// and count in the totals, but are not listed.
+	MaxFlows int
+	// MakeDefault makes SIAD the default in the caller's network namespace.
+	MakeDefault bool
+	// SockoptCgroup offers the socket options to the processes in this cgroup and below.
+	// If empty, an earlier choice stays.
+	SockoptCgroup string
+	// Config, if not nil, is applied as by [Handle.Apply].
+	Config *Config
+}
+
+var validName = regexp.MustCompile(`^[A-Za-z0-9_]{1,15}$`)
+
+func (o Options) validate() error {
+	if o.Name != "" && !validName.MatchString(o.Name) {
+		return fmt.Errorf("%w: name %q must be 1 to 15 letters, digits or underscores", ErrInvalid, o.Name)
+	}
+	if o.MaxFlows < 0 || o.MaxFlows > maxMaxFlows {
+		return fmt.Errorf("%w: the flow table holds 1 to %d flows, not %d", ErrInvalid, maxMaxFlows, o.MaxFlows)
+	}
+	if o.Config != nil {
+		return o.Config.Validate()
+	}
+	return nil
+}
+
+func (o Options) pins() pinDir {
+	return pinDir(filepath.Clean(cmp.Or(o.PinDir, DefaultPinDir)))
+}
+
+// A Handle gives access to an attached SIAD, and is safe for concurrent use.
+//
+// It holds no kernel resource, so there is nothing to close, and it outlives upgrades. After a
+// detach its methods return [ErrNotAttached], until the next attach.
+type Handle struct {
+	pins   pinDir
+	cached atomic.Pointer[catalog]
+}
+
+// Open returns a handle to an attached SIAD, or [ErrNotAttached].
+func Open(opts Options) (*Handle, error) {
+	return nil, errors.ErrUnsupported
+}
