@@ -1,0 +1,50 @@
+package vm
+
+import (
+	"cmp"
+	"strconv"
+	"strings"
+)
+
+const qemuProgram = "qemu-system-x86_64"
+
+// The files that QEMU is handed, in the order of their descriptors. They have no
+// names, so nothing is left behind however the process ends.
+const (
+	initramfsFile = iota
+	consoleFile   // the kernel's warnings, even if it then dies
+	outputFile    // port 2: the script's output
+	statusFile    // port 3: its exit code on a line, then the kernel's log
+	fileCount
+)
+
+func descriptorPath(file int) string { return "/proc/self/fd/" + strconv.Itoa(3+file) }
+
+func (g Guest) qemuArgs(image string) []string {
+	// What only costs time in a throwaway guest is switched off.
+	cmdline := "console=ttyS0 quiet panic=-1 reboot=t tsc=reliable no_timer_check mitigations=off " +
+		"cryptomgr.notests nokaslr audit=0 nowatchdog"
+	args := []string{
+		"-nodefaults", "-no-user-config", "-no-reboot", "-display", "none",
+		"-machine", "pc,accel=tcg,usb=off,i8042=off,smm=off",
+		"-smp", strconv.Itoa(cmp.Or(g.CPUs, 1)),
+		"-m", strconv.Itoa(cmp.Or(g.MemoryMB, 512)),
+		"-kernel", image,
+		"-initrd", descriptorPath(initramfsFile),
+		"-serial", "file:" + descriptorPath(consoleFile),
+		// Without ioeventfd, what the guest wrote has arrived before it can power off.
+		"-device", "virtio-serial-pci,ioeventfd=off,max_ports=4",
+		"-chardev", "stdio,id=pipe,signal=off",
+		"-chardev", "file,id=output,path=" + descriptorPath(outputFile),
+		"-chardev", "file,id=status,path=" + descriptorPath(statusFile),
+		"-device", "virtserialport,nr=1,chardev=pipe",
+		"-device", "virtserialport,nr=2,chardev=output",
+		"-device", "virtserialport,nr=3,chardev=status",
+	}
+	if g.VirtualTime {
+		// One instruction takes one nanosecond, and idle time is skipped.
+		args = append(args, "-icount", "shift=0,sleep=off", "-rtc", "clock=vm")
+		cmdline += " tsc_early_khz=1000000 init_on_alloc=0 cgroup_disable=memory"
+	}
+	return append(args, "-append", strings.Join(append([]string{cmdline}, g.KernelArgs...), " "))
+}
