@@ -19,9 +19,6 @@ contents:
   - src: etc/siad/siad.yaml
     dst: /etc/siad/siad.yaml
     type: config|noreplace
-  - src: etc/default/siad
-    dst: /etc/default/siad
-    type: config|noreplace
 
 scripts:
   postinstall: postinstall

@@ -32,6 +32,7 @@ spec:
           image: siad-loader:0.1.0
           args:
             - attach
+            - --watch-config
             - --web.listen-address=[$(NODE_IP)]:19367
           env:
             - name: NODE_IP
