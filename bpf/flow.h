@@ -1,0 +1,134 @@
+/* SPDX-License-Identifier: MIT OR GPL-2.0-only */
+/* The algorithm's three calls to the outside: it hands in a report and gets its settings. */
+#pragma once
+
+#include "policy.h"
+#include "stats.h"
+
+/* Reports further apart than this and four round trips have an idle spell between them. */
+#define MAX_REPORT_GAP_US 100000
+
+static __always_inline struct siad_flow *find_flow(struct sock *sk)
+{
+	__u64 key = (__u64)sk;
+
+	return bpf_map_lookup_elem(&flows, &key) ?: bpf_sk_storage_get(&unlisted_flows, sk, 0, 0);
+}
+
+static __always_inline void default_settings(struct siad_settings *settings)
+{
+	const struct siad_policy *p = current_policy();
+
+	if (p)
+		*settings = bank_of(p, p->generation)->fallback.settings;
+}
+
+static __always_inline void flow_open(struct sock *sk, const struct siad_report *report,
+				      struct siad_settings *settings)
+{
+	const struct tcp_sock *tp = (struct tcp_sock *)sk;
+	const struct siad_policy *p = current_policy();
+	__u32 zero = 0;
+	__u64 *last_id = bpf_map_lookup_elem(&last_flow_id, &zero);
+	__u64 key = (__u64)sk;
+	struct siad_flow flow = {};
+	struct siad_totals *t;
+
+	if (!p || !last_id)
+		return;
+	flow.id = __sync_fetch_and_add(last_id, 1) + 1;
+	/* tcp_mstamp can be long past on a socket that is switched to SIAD while idle. */
+	flow.opened_us = bpf_ktime_get_coarse_ns() / 1000;
+	flow.bytes_acked = tp->bytes_acked;
+	flow.retransmits = tp->total_retrans;
+	read_endpoints(&sk->__sk_common, &flow.endpoints);
+	update_rule(sk, &flow, p);
+	*settings = flow.rule.settings;
+	flow.report = *report;
+	if (!settings->num_ms)
+		flow.report.num_rtt = settings->num_rtt;
+
+	t = totals_of(flow.rule.slot);
+	if (!t)
+		return;
+	count(t->opened, 1);
+	if (bpf_map_update_elem(&flows, &key, &flow, BPF_ANY)) {
+		count(t->failed_inserts, 1);
+		if (!bpf_sk_storage_get(&unlisted_flows, sk, &flow, BPF_SK_STORAGE_GET_F_CREATE))
+			return;
+	}
+	count(t->active, 1);
+}
+
+static __always_inline void track_backlog(const struct tcp_sock *tp, struct siad_flow *flow)
+{
+	__u64 gap_us = tp->tcp_mstamp - flow->synced_us;
+	bool backlogged =
+		is_backlogged(tp->snd_una, tp->snd_nxt, tp->write_seq, tp->snd_wnd, tp->mss_cache);
+
+	if (backlogged && flow->backlogged && gap_us <= MAX_REPORT_GAP_US + tp->srtt_us / 8 * 4)
+		flow->network_limited_us += gap_us;
+	flow->backlogged = backlogged;
+	flow->synced_us = tp->tcp_mstamp;
+}
+
+static __always_inline void record(const struct tcp_sock *tp, struct siad_flow *flow,
+				   const struct siad_report *report, __u32 event)
+{
+	struct siad_totals *t = totals_of(flow->rule.slot);
+
+	if (t) {
+		collect(&t->bytes_acked, &flow->bytes_acked, tp->bytes_acked);
+		collect(&t->retransmits, &flow->retransmits, tp->total_retrans);
+	}
+	flow->report = *report;
+	count_report(flow->rule.slot, &flow->report, event);
+	if (event == SIAD_EVENT_NONE)
+		return;
+	flow->events[event % SIAD_EVENTS]++;
+	if (event <= SIAD_EVENT_RTO && report->epoch_rounds)
+		flow->last_epoch_rounds = report->epoch_rounds;
+}
+
+static __always_inline void flow_sync(struct sock *sk, const struct siad_report *report,
+				      enum siad_event event, struct siad_settings *settings)
+{
+	const struct tcp_sock *tp = (struct tcp_sock *)sk;
+	const struct siad_policy *p = current_policy();
+	struct siad_flow *flow = find_flow(sk);
+	__u32 old_slot;
+
+	if (!p || !flow) {
+		default_settings(settings);
+		return;
+	}
+	record(tp, flow, report, event);
+	track_backlog(tp, flow);
+
+	old_slot = flow->rule.slot;
+	update_rule(sk, flow, p);
+	if (flow->rule.slot != old_slot) {
+		count_active(old_slot, -1);
+		count_active(flow->rule.slot, 1);
+	}
+	*settings = flow->rule.settings;
+	flow->boosted = apply_boost(flow, p, tp->tcp_mstamp, settings);
+	if (!settings->num_ms)
+		flow->report.num_rtt = settings->num_rtt;
+}
+
+static __always_inline void flow_close(struct sock *sk, const struct siad_report *report)
+{
+	const struct tcp_sock *tp = (struct tcp_sock *)sk;
+	struct siad_flow *flow = find_flow(sk);
+	struct siad_totals *t = flow ? totals_of(flow->rule.slot) : NULL;
+	__u64 key = (__u64)sk;
+
+	if (!t)
+		return;
+	collect_last(&t->bytes_acked, &flow->bytes_acked, tp->bytes_acked);
+	collect_last(&t->retransmits, &flow->retransmits, tp->total_retrans);
+	count(t->active, -1);
+	if (bpf_map_delete_elem(&flows, &key))
+		bpf_sk_storage_delete(&unlisted_flows, sk);
+}

@@ -1,0 +1,188 @@
+// SPDX-License-Identifier: MIT OR GPL-2.0-only
+/* Iterators through which the loader reads flows and sockets. They run only when it reads. */
+#include "socket.h"
+#include "stats.h"
+
+char LICENSE[] SEC("license") = "Dual MIT/GPL";
+
+#pragma clang attribute push(__attribute__((preserve_access_index)), apply_to = record)
+
+struct bpf_iter_meta {
+	struct seq_file *seq;
+};
+
+struct bpf_iter__bpf_map_elem {
+	struct bpf_iter_meta *meta;
+	void *key;
+	void *value;
+};
+
+struct bpf_iter__tcp {
+	struct bpf_iter_meta *meta;
+	struct sock_common *sk_common;
+};
+
+struct tcp_congestion_ops {
+	char name[TCP_CA_NAME_MAX];
+};
+
+struct inet_connection_sock___ops {
+	const struct tcp_congestion_ops *icsk_ca_ops;
+	__u8 icsk_ca_setsockopt : 1;
+};
+
+struct inode {
+	unsigned long i_ino;
+};
+
+struct file {
+	struct inode *f_inode;
+};
+
+struct socket {
+	struct file *file;
+};
+
+struct sock___owner {
+	struct socket *sk_socket;
+};
+
+struct bpf_map {
+	__u32 id;
+};
+
+struct bpf_struct_ops_value {
+	char data[0];
+};
+
+struct bpf_struct_ops_map {
+	struct bpf_map map;
+	struct bpf_struct_ops_value kvalue;
+};
+
+#pragma clang attribute pop
+
+/* A flow's entry, with what has moved on in the socket since the flow last wrote it. */
+struct siad_flow_view {
+	struct siad_flow flow;
+	__u64 bytes_acked;
+	__u32 retransmits;
+	__u32 cwnd;
+	__u32 srtt_us;
+	__u32 mss;
+	bool backlogged;
+};
+
+struct siad_socket_view {
+	struct siad_endpoints endpoints;
+	__u64 inode;
+	__u32 ops_map_id; /* which load of SIAD it runs */
+	bool listening;
+};
+
+/* Puts the types that only Go uses by name into the object's BTF. */
+struct siad_flow_view *const go_flow_view;
+struct siad_socket_view *const go_socket_view;
+struct siad_rule_key *const go_rule_key;
+enum siad_limit *const go_limit;
+enum siad_event *const go_event;
+
+/* An entry goes before its socket does, and a probe of a socket just freed does no harm. */
+static __always_inline const struct tcp_sock *socket_of(const struct bpf_iter__bpf_map_elem *ctx)
+{
+	const __u64 *key = ctx->key;
+
+	return key ? (struct tcp_sock *)*key : NULL;
+}
+
+SEC("iter/bpf_map_elem")
+int list_flows(struct bpf_iter__bpf_map_elem *ctx)
+{
+	const struct siad_flow *flow = ctx->value;
+	struct siad_flow_view view = {};
+	const struct tcp_sock *tp;
+
+	if (!flow)
+		return 0;
+	view.flow = *flow;
+	tp = socket_of(ctx);
+	view.bytes_acked = BPF_CORE_READ(tp, bytes_acked);
+	view.retransmits = BPF_CORE_READ(tp, total_retrans);
+	view.cwnd = BPF_CORE_READ(tp, snd_cwnd);
+	view.srtt_us = BPF_CORE_READ(tp, srtt_us) / 8;
+	view.mss = BPF_CORE_READ(tp, mss_cache);
+	view.backlogged =
+		is_backlogged(BPF_CORE_READ(tp, snd_una), BPF_CORE_READ(tp, snd_nxt),
+			      BPF_CORE_READ(tp, write_seq), BPF_CORE_READ(tp, snd_wnd), view.mss);
+	/* The entry of a flow that closed meanwhile may already belong to another. */
+	if (flow->id == view.flow.id && flow->bytes_acked != ~0ULL)
+		bpf_seq_write(ctx->meta->seq, &view, sizeof(view));
+	return 0;
+}
+
+SEC("iter/bpf_map_elem")
+int collect_flows(struct bpf_iter__bpf_map_elem *ctx)
+{
+	struct siad_flow *flow = ctx->value;
+	const struct tcp_sock *tp;
+	struct siad_totals *t;
+	__u64 id, bytes_acked, retransmits;
+
+	if (!flow)
+		return 0;
+	id = flow->id;
+	tp = socket_of(ctx);
+	bytes_acked = BPF_CORE_READ(tp, bytes_acked);
+	retransmits = BPF_CORE_READ(tp, total_retrans);
+	t = totals_of(flow->rule.slot);
+	if (t && flow->id == id) {
+		collect(&t->bytes_acked, &flow->bytes_acked, bytes_acked);
+		collect(&t->retransmits, &flow->retransmits, retransmits);
+	}
+	return 0;
+}
+
+/* The name to look for, padded with zeros as the kernel keeps it. The loader sets it. */
+const volatile __u64 algorithm_name[TCP_CA_NAME_MAX / sizeof(__u64)];
+
+static __always_inline bool has_our_name(const struct tcp_congestion_ops *ops)
+{
+	__u64 name[TCP_CA_NAME_MAX / sizeof(__u64)];
+
+	return !bpf_core_read(name, sizeof(name), &ops->name) && name[0] == algorithm_name[0] &&
+	       name[1] == algorithm_name[1];
+}
+
+/* The operations of a BPF algorithm lie inside its struct_ops map. */
+static __always_inline __u32 map_id_of(const struct tcp_congestion_ops *ops)
+{
+	const struct bpf_struct_ops_map *map =
+		(void *)ops - bpf_core_field_offset(struct bpf_struct_ops_map, kvalue.data);
+
+	return BPF_CORE_READ(map, map.id);
+}
+
+/* Lists the sockets that use SIAD in the reader's network namespace. */
+SEC("iter/tcp")
+int list_sockets(struct bpf_iter__tcp *ctx)
+{
+	struct sock_common *skc = ctx->sk_common;
+	const struct inet_connection_sock___ops *icsk =
+		skc ? (void *)bpf_skc_to_tcp_sock(skc) : NULL;
+	const struct tcp_congestion_ops *ops;
+	struct siad_socket_view view = {};
+
+	if (!icsk)
+		return 0;
+	ops = BPF_CORE_READ(icsk, icsk_ca_ops);
+	view.listening = skc->skc_state == BPF_TCP_LISTEN;
+	/* A listener that only got the default passes on the default of the day, not its own. */
+	if (!has_our_name(ops) ||
+	    (view.listening && !BPF_CORE_READ_BITFIELD_PROBED(icsk, icsk_ca_setsockopt)))
+		return 0;
+	read_endpoints(skc, &view.endpoints);
+	view.inode = BPF_CORE_READ((struct sock___owner *)icsk, sk_socket, file, f_inode, i_ino);
+	view.ops_map_id = map_id_of(ops);
+	bpf_seq_write(ctx->meta->seq, &view, sizeof(view));
+	return 0;
+}

@@ -1,0 +1,57 @@
+/* SPDX-License-Identifier: MIT OR GPL-2.0-only */
+/* What rules and statistics need to know about a socket. */
+#pragma once
+
+#include "state.h"
+
+static __always_inline void map_ipv4(__u8 *out, __be32 address)
+{
+	__be32 words[4] = {0, 0, bpf_htonl(0xffff), address};
+
+	__builtin_memcpy(out, words, sizeof(words));
+}
+
+static __always_inline void copy_ipv6(__u8 *out, const struct in6_addr *address)
+{
+	__be32 words[4] = {address->in6_u.u6_addr32[0], address->in6_u.u6_addr32[1],
+			   address->in6_u.u6_addr32[2], address->in6_u.u6_addr32[3]};
+
+	__builtin_memcpy(out, words, sizeof(words));
+}
+
+static __always_inline bool is_ipv4(const __u8 *address)
+{
+	const __be32 *words = (const __be32 *)address;
+
+	return !words[0] && !words[1] && words[2] == bpf_htonl(0xffff);
+}
+
+static __always_inline void read_endpoints(const struct sock_common *skc, struct siad_endpoints *e)
+{
+	if (bpf_core_field_exists(skc->skc_v6_daddr) && skc->skc_family == AF_INET6) {
+		copy_ipv6(e->src, &skc->skc_v6_rcv_saddr);
+		copy_ipv6(e->dst, &skc->skc_v6_daddr);
+	} else {
+		map_ipv4(e->src, skc->skc_rcv_saddr);
+		map_ipv4(e->dst, skc->skc_daddr);
+	}
+	e->sport = skc->skc_num;
+	e->dport = bpf_ntohs(skc->skc_dport);
+	if (bpf_core_field_exists(skc->skc_net.net))
+		e->netns = skc->skc_net.net->ns.inum;
+}
+
+/* The outgoing device, or 0 while the socket has no route cached. */
+static __always_inline __u32 route_ifindex(const struct sock *sk)
+{
+	const struct dst_entry *dst = sk->sk_dst_cache;
+
+	return dst ? dst->dev->ifindex : 0;
+}
+
+/* Does data wait that the receiver has room for? Then only the network holds the flow back. */
+static __always_inline bool is_backlogged(__u32 snd_una, __u32 snd_nxt, __u32 write_seq,
+					  __u32 snd_wnd, __u32 mss)
+{
+	return write_seq - snd_nxt >= mss && snd_nxt - snd_una + mss <= snd_wnd;
+}

@@ -1,0 +1,191 @@
+/* SPDX-License-Identifier: MIT OR GPL-2.0-only */
+/*
+ * The pinned maps, which old and new code share across an upgrade. Go's types are generated from
+ * these. A change of layout or meaning needs a new SIAD_PIN_FORMAT.
+ */
+#pragma once
+
+#include "kernel.h"
+#include "types.h"
+
+enum siad_limit {
+	SIAD_PIN_FORMAT = 1,
+	SIAD_MAX_RULES = 65536 + 16384,
+	SIAD_MAX_BOOSTS = 65536,
+	/* Slot 0 is for unnamed rules. The rest let 64 names replace 64 others at once. */
+	SIAD_SLOTS = 1 + 2 * 64,
+	SIAD_EVENTS = 8,
+	SIAD_DELAY_BOUNDS = 13,
+	SIAD_EPOCH_BOUNDS = 9,
+};
+
+_Static_assert((int)SIAD_EVENT_UNDO < (int)SIAD_EVENTS, "every event needs a counter");
+
+enum siad_kind {
+	SIAD_KIND_DEFAULT,
+	SIAD_KIND_SOCKET,
+	SIAD_KIND_FLOW,
+	SIAD_KIND_CGROUP,
+	SIAD_KIND_DPORT,
+	SIAD_KIND_SPORT,
+	SIAD_KIND_DST4,
+	SIAD_KIND_DST6,
+	SIAD_KIND_DEV,
+};
+
+/* One trie holds every kind. The value is an IPv6 or mapped address, or a number and zeros. */
+struct siad_rule_key {
+	__u32 prefix_bits; /* of kind and value together */
+	enum siad_kind kind;
+	__u8 value[16];
+};
+
+struct siad_rule {
+	struct siad_settings settings; /* with the default filled in */
+	enum siad_kind kind;
+	__u32 id;   /* in the loader's catalog; 0 for the default and the socket option */
+	__u32 slot; /* in totals */
+};
+
+struct siad_bank {
+	struct siad_rule fallback;
+	__u32 floor;
+	__u32 kinds; /* a bit for each kind that has a rule */
+};
+
+/* The loader fills the idle bank and its rule table, then switches to them by one write. */
+struct siad_policy {
+	__u32 generation; /* from 1; its lowest bit is the bank in force */
+	struct siad_bank banks[2];
+};
+
+struct siad_boost {
+	__u64 expires_us; /* on CLOCK_MONOTONIC */
+	__u32 num_rtt;
+	__u32 pad;
+};
+
+/* Zero means not set. */
+struct siad_socket_options {
+	__u32 num_rtt;
+	__u32 num_ms;
+	__u32 max_delay_us;
+};
+
+struct siad_endpoints {
+	__u8 src[16]; /* IPv4 is mapped */
+	__u8 dst[16];
+	__u16 sport;
+	__u16 dport;
+	__u32 netns;
+};
+
+struct siad_flow {
+	__u64 id;
+	__u64 opened_us;
+	__u64 synced_us;
+	__u64 network_limited_us;
+	__u64 bytes_acked; /* the socket's counters, as far as totals has them */
+	__u64 retransmits;
+	struct siad_endpoints endpoints;
+	struct siad_rule rule;
+	__u32 generation; /* of the policy that rule was matched in, or 0 to match again */
+	__u32 ifindex;
+	struct siad_report report;
+	__u32 last_epoch_rounds;
+	__u32 events[SIAD_EVENTS];
+	bool boosted;
+	bool backlogged;
+};
+
+struct siad_totals {
+	__u64 opened;
+	__s64 active;
+	__u64 failed_inserts;
+	__u64 bytes_acked;
+	__u64 retransmits;
+	__u64 events[SIAD_EVENTS];
+	__u64 delay_sum_us;
+	__u64 delay_counts[SIAD_DELAY_BOUNDS + 1];
+	__u64 epoch_sum_permille;
+	__u64 epoch_counts[SIAD_EPOCH_BOUNDS + 1];
+};
+
+struct {
+	__uint(type, BPF_MAP_TYPE_ARRAY);
+	__uint(max_entries, 1);
+	__type(key, __u32);
+	__type(value, struct siad_policy);
+} policy SEC(".maps");
+
+struct {
+	__uint(type, BPF_MAP_TYPE_ARRAY_OF_MAPS);
+	__uint(max_entries, 2);
+	__type(key, __u32);
+	__array(
+		values, struct {
+			__uint(type, BPF_MAP_TYPE_LPM_TRIE);
+			__uint(map_flags, BPF_F_NO_PREALLOC);
+			__uint(max_entries, SIAD_MAX_RULES);
+			__uint(key_size, sizeof(struct siad_rule_key));
+			__uint(value_size, sizeof(struct siad_rule));
+		});
+} rule_tables SEC(".maps");
+
+struct {
+	__uint(type, BPF_MAP_TYPE_HASH);
+	__uint(map_flags, BPF_F_NO_PREALLOC);
+	__uint(max_entries, SIAD_MAX_BOOSTS);
+	__type(key, __u64); /* flow id */
+	__type(value, struct siad_boost);
+} boosts SEC(".maps");
+
+struct {
+	__uint(type, BPF_MAP_TYPE_SK_STORAGE);
+	__uint(map_flags, BPF_F_NO_PREALLOC | BPF_F_CLONE);
+	__type(key, int);
+	__type(value, struct siad_socket_options);
+} socket_options SEC(".maps");
+
+struct {
+	__uint(type, BPF_MAP_TYPE_HASH);
+	__uint(map_flags, BPF_F_NO_PREALLOC);
+	__uint(max_entries, 1); /* the loader sets it */
+	__type(key, __u64);	/* address of the socket */
+	__type(value, struct siad_flow);
+} flows SEC(".maps");
+
+/* Flows that found no room in flows. They work alike, but cannot be listed in linear time. */
+struct {
+	__uint(type, BPF_MAP_TYPE_SK_STORAGE);
+	__uint(map_flags, BPF_F_NO_PREALLOC);
+	__type(key, int);
+	__type(value, struct siad_flow);
+} unlisted_flows SEC(".maps");
+
+struct {
+	__uint(type, BPF_MAP_TYPE_ARRAY);
+	__uint(max_entries, 1);
+	__type(key, __u32);
+	__type(value, __u64);
+} last_flow_id SEC(".maps");
+
+struct {
+	__uint(type, BPF_MAP_TYPE_PERCPU_ARRAY);
+	__uint(max_entries, SIAD_SLOTS);
+	__type(key, __u32);
+	__type(value, struct siad_totals);
+} totals SEC(".maps");
+
+static __always_inline struct siad_policy *current_policy(void)
+{
+	__u32 zero = 0;
+
+	return bpf_map_lookup_elem(&policy, &zero);
+}
+
+static __always_inline const struct siad_bank *bank_of(const struct siad_policy *p,
+						       __u32 generation)
+{
+	return &p->banks[generation & 1];
+}
