@@ -54,14 +54,18 @@ func addCauses(b *board) {
 		WithPanel(graph("Retransmissions", perSecond,
 			"Segments sent again.",
 			series("segments", `rate(siad_flow_retransmitted_segments_total{FLOW}[RATE])`))).
+		WithPanel(graph("Limited by the network", units.PercentUnit,
+			"The share of time in which the window held the flow back. For the rest, the application had nothing to send or the receiver no room, and no setting of SIAD helps.",
+			series("network-limited", `rate(siad_flow_network_limited_seconds_total{FLOW}[RATE])`))).
 		WithPanel(graph("Epoch against Num_RTT", "suffix: round trips",
 			"The length of the last epoch beside the length SIAD aims for. Much shorter epochs point to random loss or bursts of other traffic.",
 			series("last epoch", `siad_flow_last_epoch_rounds{FLOW}`),
 			series("Num_RTT", `siad_flow_num_rtt{FLOW}`)).
+			Span(halfWidth).
 			OverrideByName("Num_RTT", dashed)).
 		WithPanel(graph("Increase per round trip", segments,
 			"α, the growth of the window in each round trip.",
-			series("α", `siad_flow_alpha_segments{FLOW}`))).
+			series("α", `siad_flow_alpha_segments{FLOW}`)).Span(halfWidth)).
 		WithPanel(states("Phase",
 			"The phase that the flow was in at each scrape.",
 			series("{{phase}}", `siad_flow_phase{FLOW}`))).

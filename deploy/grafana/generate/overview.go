@@ -111,7 +111,7 @@ func addHealth(b *board) {
 			series("unreachable", `sum(siad_tuner_unreachable_flows{HOSTS})`))).
 		WithPanel(graph("Flow table", units.PercentUnit,
 			"How full the kernel's flow table is on the ten fullest hosts. Flows that do not fit still use SIAD but are not listed.",
-			series("{{instance}}", `topk(10, siad_flows{HOSTS} / siad_table_capacity_flows{HOSTS})`))).
+			series("{{instance}}", `topk(10, siad_table_flows{HOSTS} / siad_table_capacity_flows{HOSTS})`))).
 		WithPanel(graph("Flows without series", units.Short,
 			"Flows beyond --metrics.max-flows. The totals include them.",
 			series("left out", `sum(siad_flows_left_out{HOSTS})`)))

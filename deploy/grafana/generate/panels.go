@@ -90,7 +90,7 @@ func states(title, description string, q query) *statetimeline.PanelBuilder {
 	return statetimeline.NewPanelBuilder().
 		Title(title).Description(description).Unit("bool").
 		Datasource(datasource).Targets(targets(q)).
-		Span(thirdWidth).Height(graphHeight).
+		Span(halfWidth).Height(graphHeight).
 		ShowValue(common.VisibilityModeNever).
 		Legend(common.NewVizLegendOptionsBuilder().ShowLegend(false)).
 		Tooltip(common.NewVizTooltipOptionsBuilder().Mode(common.TooltipDisplayModeSingle).Sort(common.SortOrderNone)).

@@ -1,0 +1,64 @@
+package web
+
+import (
+	"fmt"
+	"log/slog"
+	"net/http"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/collectors"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+
+	"github.com/tcp-siad/siad/loader"
+	"github.com/tcp-siad/siad/metrics"
+)
+
+// maxScrapes is how many scrapes may be under way at once. Further ones get 503.
+const maxScrapes = 40
+
+const index = `TCP SIAD
+
+/metrics    Prometheus metrics
+/-/healthy  200 while the daemon runs
+/-/ready    200 while SIAD is registered
+`
+
+func routes(opts Options) http.Handler {
+	registry := prometheus.NewRegistry()
+	registry.MustRegister(
+		metrics.NewCollector(metrics.Options{Loader: opts.Loader, MaxFlows: opts.MaxFlows, Logger: opts.Logger}),
+		stateCollector(opts.Version, opts.State),
+		collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}),
+		collectors.NewGoCollector(),
+	)
+
+	mux := http.NewServeMux()
+	mux.Handle("GET /metrics", promhttp.HandlerFor(registry, promhttp.HandlerOpts{
+		ErrorLog:            slog.NewLogLogger(opts.Logger.Handler(), slog.LevelError),
+		ErrorHandling:       promhttp.ContinueOnError,
+		MaxRequestsInFlight: maxScrapes,
+		CoalesceGather:      true, // scrapers that overlap share one pass over the flow table
+	}))
+	mux.HandleFunc("GET /{$}", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprint(w, index) })
+	mux.HandleFunc("GET /-/healthy", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "healthy") })
+	mux.HandleFunc("GET /-/ready", func(w http.ResponseWriter, _ *http.Request) {
+		if err := checkRegistered(opts.Loader); err != nil {
+			http.Error(w, "not ready: "+err.Error(), http.StatusServiceUnavailable)
+			return
+		}
+		fmt.Fprintln(w, "ready")
+	})
+	return mux
+}
+
+func checkRegistered(opts loader.Options) error {
+	handle, err := loader.Open(opts)
+	if err != nil {
+		return err
+	}
+	status, err := handle.Status()
+	if err == nil && !status.Registered {
+		return loader.ErrNotAttached
+	}
+	return err
+}

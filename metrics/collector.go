@@ -1,0 +1,175 @@
+// Package metrics exports what SIAD counts in the kernel as Prometheus metrics.
+//
+// Every value is read at the time of the scrape. All that a collector remembers
+// is which flows were busy, so restarting its process resets no counter.
+package metrics
+
+import (
+	"cmp"
+	"errors"
+	"iter"
+	"log/slog"
+	"sync"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/tcp-siad/siad/loader"
+)
+
+// The usual and the highest number of flows with series of their own.
+const (
+	DefaultMaxFlows = 100
+	MaxFlowsLimit   = 2000
+)
+
+// Options configure a collector.
+type Options struct {
+	// Loader says which copy of SIAD to read. The zero value is the host's.
+	Loader loader.Options
+	// MaxFlows is how many of the busiest flows get series of their own, about 25 each.
+	// Zero means none, and values above MaxFlowsLimit mean that limit.
+	MaxFlows int
+	// Logger is told why a scrape could not read the kernel's state. Nil means [slog.Default].
+	Logger *slog.Logger
+}
+
+// kernel is the part of a [loader.Handle] that a scrape reads.
+type kernel interface {
+	Status() (loader.Status, error)
+	Totals() (loader.Totals, error)
+	Flows() iter.Seq2[loader.Flow, error]
+}
+
+type collector struct {
+	open   func() (kernel, error)
+	logger *slog.Logger
+
+	mu        sync.Mutex
+	kernel    kernel
+	busiest   busiest
+	lastError string
+}
+
+// NewCollector returns a collector of all the metrics that come from the kernel.
+//
+// SIAD need not be attached yet: until it is, siad_registered is 0. The collector
+// never fails a scrape, which would take the program's other metrics with it.
+// It logs the cause and sets siad_scrape_success to 0.
+func NewCollector(opts Options) prometheus.Collector {
+	return &collector{
+		open:    func() (kernel, error) { return loader.Open(opts.Loader) },
+		logger:  cmp.Or(opts.Logger, slog.Default()),
+		busiest: busiest{limit: min(opts.MaxFlows, MaxFlowsLimit)},
+	}
+}
+
+var (
+	hostFamily family
+
+	scrapeSuccess = hostFamily.gauge("siad_scrape_success", "Whether this scrape could read SIAD's state from the kernel.")
+	registered    = hostFamily.gauge("siad_registered", "Whether SIAD is registered with the kernel.")
+	isDefault     = hostFamily.gauge("siad_default", "Whether SIAD is the default in the exporter's network namespace.")
+	tableFlows    = hostFamily.gauge("siad_table_flows", "Flows in the kernel's flow table.")
+	tableCapacity = hostFamily.gauge("siad_table_capacity_flows", "Flows that the table can hold.")
+	failedInserts = hostFamily.counter("siad_table_failed_inserts_total", "Flows that found no room in the table.")
+	flowsLeftOut  = hostFamily.gauge("siad_flows_left_out", "Open flows that have no series of their own.")
+	ceilingFlows  = hostFamily.gauge("siad_ceiling_flows", "Flows that are holding their delay ceiling, or competing.", "state")
+)
+
+func (c *collector) Describe(ch chan<- *prometheus.Desc) {
+	for _, f := range []*family{&hostFamily, &overall.family, &byRule.family, &flowFamily} {
+		for _, desc := range f.descs {
+			ch <- desc
+		}
+	}
+}
+
+func (c *collector) Collect(ch chan<- prometheus.Metric) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+
+	out := sink{ch: ch}
+	s, err := c.read()
+	switch {
+	case err == nil:
+		s.send(out)
+	case errors.Is(err, loader.ErrNotAttached):
+		err = nil
+		c.busiest = busiest{limit: c.busiest.limit} // ids start again at the next attach
+		out.send(registered, 0)
+		out.send(isDefault, 0)
+	}
+	out.send(scrapeSuccess, oneIf(err == nil))
+	c.logOnce(err)
+}
+
+// logOnce keeps a lasting fault from filling the log at the rate of the scrapes.
+func (c *collector) logOnce(err error) {
+	if err == nil {
+		c.lastError = ""
+	} else if err.Error() != c.lastError {
+		c.lastError = err.Error()
+		c.logger.Error("cannot read SIAD's state for the metrics", "err", err)
+	}
+}
+
+// A snapshot is all that one scrape reports. It is read whole before any of it is sent.
+type snapshot struct {
+	status   loader.Status
+	totals   loader.Totals
+	listed   uint64
+	ceilings map[loader.Ceiling]int
+	chosen   []loader.Flow
+}
+
+func (c *collector) read() (*snapshot, error) {
+	if c.kernel == nil {
+		opened, err := c.open()
+		if err != nil {
+			return nil, err
+		}
+		c.kernel = opened
+	}
+
+	s := &snapshot{ceilings: map[loader.Ceiling]int{}}
+	var err error
+	if s.status, err = c.kernel.Status(); err != nil {
+		return nil, err
+	}
+	if s.totals, err = c.kernel.Totals(); err != nil {
+		return nil, err
+	}
+	round := c.busiest.begin(time.Now())
+	for flow, err := range c.kernel.Flows() {
+		if err != nil {
+			return nil, err
+		}
+		s.listed++
+		s.ceilings[flow.Ceiling]++
+		round.offer(&flow)
+	}
+	s.chosen = round.finish()
+	return s, nil
+}
+
+func (s *snapshot) send(out sink) {
+	out.send(registered, oneIf(s.status.Registered))
+	out.send(isDefault, oneIf(s.status.IsDefault))
+	out.send(tableFlows, float64(s.listed))
+	out.send(tableCapacity, float64(s.status.MaxFlows))
+	out.send(failedInserts, float64(s.totals.FailedInserts))
+	// Active also counts the flows that the table had no room for.
+	out.send(flowsLeftOut, float64(max(s.totals.Active, s.listed))-float64(len(s.chosen)))
+	for _, state := range ceilingStates {
+		out.with(string(state)).send(ceilingFlows, float64(s.ceilings[state]))
+	}
+
+	overall.send(out, s.totals.Stats)
+	for name, stats := range s.totals.ByName {
+		byRule.send(out.with(name), stats)
+	}
+	for i := range s.chosen {
+		sendFlow(out, &s.chosen[i])
+	}
+}
