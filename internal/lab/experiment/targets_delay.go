@@ -1,0 +1,61 @@
+package experiment
+
+import "github.com/tcp-siad/siad/internal/lab/scenario"
+
+const targetCeiling = 10 * millisecond
+
+var withCeiling = []Algorithm{siadUnder(targetCeiling), bbr}
+
+func maxDelay(opts TargetOptions) []Experiment {
+	row := func(name string, s setup, checks ...Check) Case {
+		return target("max-delay-"+name, "", s, withCeiling, checks...)
+	}
+	return []Experiment{
+		{
+			Name: "max-delay-alone", Title: "With a ceiling on the delay",
+			About:   "The paths of the first table, with --max-delay 10ms.",
+			Metrics: linkMetrics, Chart: Dots, Timelines: SIADOnly,
+			Cases: []Case{
+				row("buffer-0.1", standard.buffer(0.1), full(99), atMost(loss, 0.3)),
+				row("buffer-2", standard.buffer(2), full(99), atMost(queueDelay, 5), atMost(loss, 0)).once(),
+				row("jitter", jitter, full(98), atMost(queueDelay, 5)),
+				row("ack-batches", ackBatches, full(97), atMost(queueDelay, 10)),
+				row("route-change", routeChange, full(97), atMost(queueDelay, 8)),
+				row("rate-step", rateStep, full(85)),
+				row("satellite", satellite, full(97), atMost(queueDelay, 8)),
+			},
+		},
+		{
+			Name: "max-delay-cellular", Title: "A ceiling on a cellular link",
+			About:   "The Verizon trace, with --max-delay 50ms.",
+			Metrics: linkMetrics, Timelines: SIADOnly,
+			Cases: []Case{
+				target("max-delay-lte-verizon", "", cellular(opts.Verizon), []Algorithm{siadUnder(50 * millisecond), bbr},
+					full(85), atMost(queueDelay, 60)).skipIf(opts.Verizon == nil, noVerizon),
+			},
+		},
+		{
+			Name: "max-delay-latecomers", Title: "Latecomers with a ceiling",
+			About:   "Four flows start 10 s apart on a buffer of 2 BDP; measured from 40 to 120 s.",
+			Metrics: []Metric{utilization, queueDelay, jainIndex}, Timelines: SIADOnly,
+			Cases: []Case{
+				row("four-flows", standard.buffer(2).measured(40*second, 120*second).beside(
+					scenario.Flow{Start: 10 * second}, scenario.Flow{Start: 20 * second}, scenario.Flow{Start: 30 * second},
+				), full(98), atMost(queueDelay, 10), atLeast(jainIndex, 0.95)),
+			},
+		},
+		{
+			Name: "max-delay-beside-cubic", Title: "A ceiling beside CUBIC",
+			About: "20 Mbit/s and 100 ms. CUBIC leaves at 100 s. From the time given, the mean queueing delay " +
+				"of every second until 125 s is under 10 ms.",
+			Metrics: []Metric{shareBesideRival, timeToLowDelay}, Timelines: SIADOnly,
+			Cases: []Case{cubicLeaves("max-delay-beside-cubic-0.5", 0.5), cubicLeaves("max-delay-beside-cubic-2", 2)},
+		},
+	}
+}
+
+func cubicLeaves(name string, bufferBDP float64) Case {
+	s := standard.rate(20*mbit).buffer(bufferBDP).measured(20*second, 125*second).
+		beside(scenario.Flow{CC: cubic.CC, Stop: 100 * second})
+	return target(name, "", s, []Algorithm{siadUnder(targetCeiling)}, atLeast(shareBesideRival, 30), atMost(timeToLowDelay, 15))
+}

@@ -1,0 +1,152 @@
+package report
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/plot"
+	"gonum.org/v1/plot/plotter"
+	"gonum.org/v1/plot/vg"
+	"gonum.org/v1/plot/vg/draw"
+
+	"github.com/tcp-siad/siad/internal/lab/experiment"
+)
+
+const (
+	panelHeight = 2.4 * vg.Inch
+	margins     = 0.6 * vg.Inch // for the legend and the last axis
+	// An axis whose values span more than this factor is logarithmic.
+	logRange = 50
+)
+
+// charts plots each metric of the experiment over its cases.
+func charts(f *experiment.Finding) ([]figure, error) {
+	metrics := slices.DeleteFunc(slices.Clone(f.Metrics), func(m experiment.Metric) bool {
+		return !slices.ContainsFunc(f.Cells, func(c *experiment.Cell) bool { return c.Stats[m.Key].Runs > 0 })
+	})
+	if f.Chart == experiment.NoChart || len(metrics) == 0 {
+		return nil, nil
+	}
+	s := sheet{height: margins}
+	for _, a := range f.Algorithms() {
+		s.legend = append(s.legend, legendEntry{a.Name, lookOf(a)})
+	}
+	if f.Chart == experiment.Dots {
+		// A long list of cases needs a whole picture for each metric.
+		s.height += max(panelHeight, vg.Length(20*len(f.Cases)))
+		var figures []figure
+		for _, m := range metrics {
+			s.panels = []*plot.Plot{dots(f, m)}
+			fig, err := s.figure(f.Name+"-"+m.Key, f.Title+": "+m.Heading())
+			if err != nil {
+				return nil, err
+			}
+			figures = append(figures, fig)
+		}
+		return figures, nil
+	}
+
+	panel := sweep
+	if f.Chart == experiment.Distribution {
+		panel = distribution
+	}
+	for _, m := range metrics {
+		s.panels, s.height = append(s.panels, panel(f, m)), s.height+panelHeight
+	}
+	fig, err := s.figure(f.Name, f.Title)
+	return []figure{fig}, err
+}
+
+// eachStat visits the cases in which the algorithm has the metric.
+func eachStat(f *experiment.Finding, a experiment.Algorithm, m experiment.Metric, visit func(index int, s experiment.Stat)) {
+	for i, c := range f.Cases {
+		if cell := f.Cell(c.Name, a.Name); cell != nil && cell.Stats[m.Key].Runs > 0 {
+			visit(i, cell.Stats[m.Key])
+		}
+	}
+}
+
+func dots(f *experiment.Finding, m experiment.Metric) *plot.Plot {
+	p := newPanel(m.Heading(), "")
+	algorithms := f.Algorithms()
+	for n, a := range slices.Backward(algorithms) {
+		// Each algorithm keeps its own height within a case's line, so that equal values stay visible.
+		offset := 0.7 * (0.5 - (float64(n)+0.5)/float64(len(algorithms)))
+		eachStat(f, a, m, func(i int, s experiment.Stat) {
+			y := offset - float64(i)
+			addPoint(p, lookOf(a), plotter.XY{X: s.Mean, Y: y}, plotter.XYs{{X: s.Min, Y: y}, {X: s.Max, Y: y}})
+		})
+	}
+	var names plot.ConstantTicks
+	for i, c := range f.Cases {
+		names = append(names, plot.Tick{Value: -float64(i), Label: c.Name})
+	}
+	p.Y.Tick.Marker, p.Y.Min, p.Y.Max = names, 0.5-float64(len(f.Cases)), 0.5
+	return p
+}
+
+func sweep(f *experiment.Finding, m experiment.Metric) *plot.Plot {
+	p := newPanel(f.Axis.Label, m.Heading())
+	for _, a := range slices.Backward(f.Algorithms()) {
+		var means plotter.XYs
+		eachStat(f, a, m, func(i int, s experiment.Stat) {
+			x := f.Cases[i].X
+			means = append(means, plotter.XY{X: x, Y: s.Mean})
+			addPoint(p, lookOf(a), plotter.XY{X: x, Y: s.Mean}, plotter.XYs{{X: x, Y: s.Min}, {X: x, Y: s.Max}})
+		})
+		addLine(p, lookOf(a).line(), means)
+	}
+	var swept plot.ConstantTicks
+	for _, c := range f.Cases {
+		swept = append(swept, plot.Tick{Value: c.X, Label: format(c.X, -1)})
+	}
+	p.X.Tick.Marker = swept
+	if f.Axis.Log && p.X.Max > p.X.Min {
+		p.X.Scale = plot.LogScale{}
+	}
+	if p.Y.Min > 0 && p.Y.Max > logRange*p.Y.Min {
+		p.Y.Scale, p.Y.Tick.Marker = plot.LogScale{}, plot.TickerFunc(logTicks)
+	} else if p.Y.Min < p.Y.Max/2 {
+		p.Y.Min = 0
+	}
+	return p
+}
+
+func distribution(f *experiment.Finding, m experiment.Metric) *plot.Plot {
+	p := newPanel(m.Heading(), "Cases at or below (%)")
+	for _, a := range slices.Backward(f.Algorithms()) {
+		means := slices.Sorted(slices.Values(f.Means(a.Name, m)))
+		var stairs plotter.XYs
+		for i, v := range means {
+			step := 100 / float64(len(means))
+			stairs = append(stairs, plotter.XY{X: v, Y: float64(i) * step}, plotter.XY{X: v, Y: float64(i+1) * step})
+		}
+		addLine(p, lookOf(a).line(), stairs)
+	}
+	return p
+}
+
+// logTicks puts ticks at 1, 3, 10, 30 and so on.
+func logTicks(low, high float64) []plot.Tick {
+	var ticks []plot.Tick
+	for power := math.Floor(math.Log10(low)); math.Pow(10, power) <= high; power++ {
+		for _, v := range []float64{math.Pow(10, power), 3 * math.Pow(10, power)} {
+			if v >= low && v <= high {
+				ticks = append(ticks, plot.Tick{Value: v, Label: format(v, max(0, -int(power)))})
+			}
+		}
+	}
+	return ticks
+}
+
+func addLine(p *plot.Plot, style draw.LineStyle, points plotter.XYs) {
+	if len(points) > 1 {
+		p.Add(&plotter.Line{XYs: points, LineStyle: style})
+	}
+}
+
+// addPoint marks a mean, on a bar from the lowest run to the highest.
+func addPoint(p *plot.Plot, l look, mean plotter.XY, spread plotter.XYs) {
+	addLine(p, l.plain().line(), spread)
+	p.Add(&plotter.Scatter{XYs: plotter.XYs{mean}, GlyphStyle: l.glyph()})
+}

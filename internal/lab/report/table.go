@@ -1,0 +1,203 @@
+package report
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/tcp-siad/siad/internal/lab/experiment"
+)
+
+const (
+	noValue    = "–"
+	worstCases = 5 // how many cases of a distribution are shown
+)
+
+type table struct {
+	Caption string
+	Header  []string
+	Rows    []row
+	Detail  bool // too long for the terminal, and folded on the page
+}
+
+type row struct {
+	Cells  []string
+	Status experiment.Status
+}
+
+func (t *table) add(cells ...string) { t.Rows = append(t.Rows, row{Cells: cells}) }
+
+// tables returns those of the experiment's tables that have rows.
+func tables(f *experiment.Finding) []table {
+	results, checks := resultTable(f, f.Cases), verdictTable("Checks", f.Verdicts)
+	all := []table{results, checks, comparisonTable(f)}
+	if f.Chart == experiment.Distribution {
+		worst := resultTable(f, worstOf(f))
+		worst.Caption = "The worst cases. " + worst.Caption
+		results.Caption = "All cases. " + results.Caption
+		results.Detail, checks.Detail = true, true
+		all = []table{quantileTable(f), worst, results, checks}
+	}
+	return slices.DeleteFunc(all, func(t table) bool { return len(t.Rows) == 0 })
+}
+
+// worstOf returns the cases whose checks have the least to spare.
+func worstOf(f *experiment.Finding) []experiment.Case {
+	var cases []experiment.Case
+	for _, v := range f.Worst(worstCases) {
+		cases = append(cases, f.Cases[slices.IndexFunc(f.Cases, func(c experiment.Case) bool { return c.Name == v.Case })])
+	}
+	return cases
+}
+
+// resultTable has a column for each algorithm if most cases have them all, and else a row for each cell.
+func resultTable(f *experiment.Finding, cases []experiment.Case) table {
+	algorithms := f.Algorithms()
+	if len(f.Cases) < 2 || len(algorithms) < 2 || 2*len(f.Cells) <= len(algorithms)*len(f.Cases) {
+		return cellTable(f, cases)
+	}
+	t := table{Caption: strings.Join(headings(f), " / "), Header: []string{"Case", "Path"}}
+	for _, a := range algorithms {
+		t.Header = append(t.Header, a.Name)
+	}
+	for _, c := range cases {
+		cells := []string{c.Name, about(c)}
+		for _, a := range algorithms {
+			text := noValue
+			if cell := f.Cell(c.Name, a.Name); cell != nil {
+				var means []string
+				for _, m := range f.Metrics {
+					means = append(means, formatMean(cell.Stats[m.Key], m.Digits))
+				}
+				text = strings.Join(means, " / ") + stallNote(cell)
+			}
+			cells = append(cells, text)
+		}
+		t.add(cells...)
+	}
+	return t.withoutEmptyColumns()
+}
+
+func cellTable(f *experiment.Finding, cases []experiment.Case) table {
+	t := table{Header: append([]string{"Case", "Path", "Algorithm"}, headings(f)...)}
+	for _, c := range cases {
+		if c.Skip != "" {
+			t.add(append([]string{c.Name, about(c), noValue}, slices.Repeat([]string{noValue}, len(f.Metrics))...)...)
+		}
+		for _, cell := range f.Cells {
+			if cell.Case != c.Name {
+				continue
+			}
+			cells := []string{c.Name, about(c), cell.Algorithm.Name + stallNote(cell)}
+			if len(f.Cases) == 1 && c.About == "" {
+				cells[0] = ""
+			}
+			for _, m := range f.Metrics {
+				cells = append(cells, formatSpread(cell.Stats[m.Key], m.Digits))
+			}
+			t.add(cells...)
+		}
+	}
+	return t.withoutEmptyColumns()
+}
+
+func quantileTable(f *experiment.Finding) table {
+	t := table{
+		Caption: fmt.Sprintf("The distribution over %d cases", len(f.Cases)),
+		Header:  []string{"Figure", "Algorithm", "Lowest", "10%", "Median", "90%", "Highest"},
+	}
+	for _, m := range f.Metrics {
+		for _, a := range f.Algorithms() {
+			cells, means := []string{m.Heading(), a.Name}, f.Means(a.Name, m)
+			for _, q := range []float64{0, 0.1, 0.5, 0.9, 1} {
+				cells = append(cells, format(experiment.Quantile(means, q), m.Digits))
+			}
+			t.add(cells...)
+		}
+	}
+	return t
+}
+
+func verdictTable(caption string, verdicts []experiment.Verdict) table {
+	t := table{Caption: caption, Header: []string{"Case", "Algorithm", "Figure", "Measured", "Target", "Result"}}
+	for _, v := range verdicts {
+		// One more digit than elsewhere, so that a near miss does not read as a hit.
+		digits := v.Metric.Digits + 1
+		limit := string(v.Relation) + " " + trimZeros(format(v.Limit, digits))
+		if v.LimitFrom != "" {
+			limit += " (from " + v.LimitFrom + ")"
+		}
+		result := string(v.Status)
+		switch {
+		case v.Reason != "":
+			limit, result = noValue, strings.ToUpper(result)+": "+v.Reason
+		case v.Status == experiment.Missed:
+			result = "MISSED by " + formatMiss(math.Abs(v.Margin), digits)
+		}
+		t.Rows = append(t.Rows, row{
+			Cells:  []string{v.Case, v.Algorithm, v.Metric.Heading(), formatSpread(v.Measured, digits), limit, result},
+			Status: v.Status,
+		})
+	}
+	return t
+}
+
+func problemTable(findings *experiment.Findings) table {
+	var problems []experiment.Verdict
+	for _, status := range []experiment.Status{experiment.Skipped, experiment.Missed} {
+		for _, f := range findings.Experiments {
+			for _, v := range f.Verdicts {
+				if v.Status == status {
+					problems = append(problems, v)
+				}
+			}
+		}
+	}
+	return verdictTable("Checks that were skipped or missed", problems)
+}
+
+func comparisonTable(f *experiment.Finding) table {
+	t := table{Caption: "Beside the paper", Header: []string{"Case", "Algorithm", "Figure", "Paper", "Measured", "Runs"}}
+	for _, c := range f.Comparisons {
+		t.add(c.Case, c.Algorithm, c.Metric.Heading(), format(c.Paper, -1),
+			formatSpread(c.Measured, c.Metric.Digits), strconv.Itoa(c.Measured.Runs))
+	}
+	return t
+}
+
+func (t table) withoutEmptyColumns() table {
+	for i := len(t.Header) - 1; i >= 0; i-- {
+		if slices.ContainsFunc(t.Rows, func(r row) bool { return r.Cells[i] != "" }) {
+			continue
+		}
+		t.Header = slices.Delete(t.Header, i, i+1)
+		for j := range t.Rows {
+			t.Rows[j].Cells = slices.Delete(t.Rows[j].Cells, i, i+1)
+		}
+	}
+	return t
+}
+
+func headings(f *experiment.Finding) []string {
+	var all []string
+	for _, m := range f.Metrics {
+		all = append(all, m.Heading())
+	}
+	return all
+}
+
+func about(c experiment.Case) string {
+	if c.Skip != "" {
+		return "SKIPPED: " + c.Skip
+	}
+	return c.About
+}
+
+func stallNote(cell *experiment.Cell) string {
+	if slices.ContainsFunc(cell.Runs, func(r experiment.Run) bool { return r.Result.Stalled }) {
+		return " (the machine stalled)"
+	}
+	return ""
+}
