@@ -1,0 +1,115 @@
+package flowtable
+
+import (
+	"fmt"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/tcp-siad/siad/internal/safetext"
+	"github.com/tcp-siad/siad/internal/units"
+)
+
+// none stands in a cell that has no value.
+const none = "-"
+
+type alignment bool
+
+const left, right alignment = false, true
+
+type column struct {
+	title string
+	align alignment
+	// keep ranks the columns for a narrow screen: the lowest goes first.
+	keep int
+	cell func(*Row) string
+}
+
+// Columns that rank below this appear only in a wide table.
+const keepAlways = 1
+
+var allColumns = []column{
+	{"ID", right, 13, func(r *Row) string { return count(r.ID) }},
+	{"SOURCE", left, 7, func(r *Row) string { return r.Src.String() }},
+	{"DESTINATION", left, 11, func(r *Row) string { return r.Dst.String() }},
+	{"NETNS", right, 0, func(r *Row) string { return count(r.Netns) }},
+	{"AGE", right, 0, func(r *Row) string { return r.Age.Round(time.Second).String() }},
+	{"RULE", left, 4, func(r *Row) string { return safetext.Line(r.rule()) }},
+	{"NUM_RTT", right, 5, setting},
+	{"CEILING", left, 6, ceiling},
+	{"RATE", right, 12, func(r *Row) string { return r.Rate.Rounded() }},
+	{"ACKED", right, 1, func(r *Row) string { return units.Bytes(r.BytesAcked).Rounded() }},
+	{"CWND", right, 10, func(r *Row) string { return count(r.Cwnd) }},
+	{"SSTHRESH", right, 0, func(r *Row) string { return countIfAny(r.Ssthresh) }},
+	{"INCTHRESH", right, 0, func(r *Row) string { return countIfAny(r.Incthresh) }},
+	{"ALPHA", right, 0, func(r *Row) string { return fmt.Sprintf("%.1f", r.Alpha) }},
+	{"EPOCH", right, 0, func(r *Row) string { return countIfAny(r.EpochRounds) }},
+	{"MIN_RTT", right, 0, func(r *Row) string { return duration(r.MinRTT) }},
+	{"RTT", right, 9, func(r *Row) string { return duration(r.SRTT) }},
+	{"QUEUE", right, 8, func(r *Row) string { return duration(r.QueueDelay) }},
+	{"RETRANS", right, 3, func(r *Row) string { return count(r.Retransmits) }},
+	{"LOSS_DEC", right, 0, func(r *Row) string { return count(r.LossEvents) }},
+	{"ECN_DEC", right, 0, func(r *Row) string { return count(r.ECNEvents) }},
+	{"DELAY_DEC", right, 0, func(r *Row) string { return count(r.DelayEvents) }},
+	{"RTO_DEC", right, 0, func(r *Row) string { return count(r.RTOEvents) }},
+	{"ADD_DEC", right, 0, func(r *Row) string { return count(r.AdditionalDecreases) }},
+	{"UNDOS", right, 0, func(r *Row) string { return count(r.Undos) }},
+	{"STATE", left, 2, state},
+}
+
+// columnsFor leaves out the columns that would say nothing about these rows.
+func columnsFor(rows []*Row, wide, hasRates bool) []column {
+	anyCeiling := slices.ContainsFunc(rows, func(r *Row) bool { return r.Settings.MaxDelay > 0 })
+	return slices.DeleteFunc(slices.Clone(allColumns), func(c column) bool {
+		switch c.title {
+		case "RATE":
+			return !hasRates
+		case "CEILING", "DELAY_DEC":
+			return !anyCeiling && !wide
+		default:
+			return c.keep < keepAlways && !wide
+		}
+	})
+}
+
+// setting is the Num_RTT in force and, unless it was set as such, where it comes from.
+func setting(r *Row) string {
+	switch {
+	case r.Boosted:
+		return count(r.NumRTT) + " (boosted)"
+	case r.Settings.NumMS != 0:
+		return fmt.Sprintf("%d (%d ms)", r.NumRTT, r.Settings.NumMS)
+	default:
+		return count(r.NumRTT)
+	}
+}
+
+func ceiling(r *Row) string {
+	if r.Settings.MaxDelay <= 0 {
+		return none
+	}
+	return fmt.Sprintf("%s %s", duration(r.Settings.MaxDelay), r.Ceiling)
+}
+
+// state is the phase, unless the window is not what holds the flow back.
+func state(r *Row) string {
+	if r.AppLimited {
+		return "app_limited"
+	}
+	return string(r.Phase)
+}
+
+func count[N uint32 | uint64](n N) string {
+	return strconv.FormatUint(uint64(n), 10)
+}
+
+func countIfAny(n uint32) string {
+	if n == 0 {
+		return none
+	}
+	return count(n)
+}
+
+func duration(d time.Duration) string {
+	return units.Duration(d).Rounded()
+}

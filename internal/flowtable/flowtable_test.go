@@ -1,0 +1,186 @@
+package flowtable
+
+import (
+	"encoding/json"
+	"errors"
+	"net/netip"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/tcp-siad/siad/internal/units"
+	"github.com/tcp-siad/siad/loader"
+)
+
+var start = time.Date(2026, 1, 2, 15, 4, 5, 0, time.UTC)
+
+func exampleFlows() []loader.Flow {
+	address := netip.MustParseAddrPort
+	return []loader.Flow{{
+		ID: 12, Src: address("10.0.0.1:443"), Dst: address("10.9.0.2:50000"), Netns: 4026531840, Age: 90 * time.Second,
+		Rule: loader.Selector{Kind: loader.KindSport, Port: 443}, RuleName: "動画",
+		Settings: loader.Settings{NumRTT: 20, MinRate: 9e6, MaxDelay: 10 * time.Millisecond}, NumRTT: 7, Boosted: true,
+		Phase: loader.PhaseLinearIncrement, Ceiling: loader.CeilingCompeting,
+		Cwnd: 100, Ssthresh: 80, Incthresh: 120, Alpha: 2.5, MSS: 1448, EpochRounds: 19,
+		MinRTT: 100 * time.Millisecond, SRTT: 125 * time.Millisecond, QueueDelay: 30 * time.Millisecond,
+		Counters: loader.Counters{
+			BytesAcked: 25_100_000, Retransmits: 9,
+			LossEvents: 1, ECNEvents: 2, DelayEvents: 3, RTOEvents: 4, AdditionalDecreases: 5, Undos: 6,
+		},
+	}, {
+		ID: 3, Src: address("[fd00::1]:40000"), Dst: address("[fd00::2]:22"), Age: time.Hour,
+		Settings: loader.Settings{NumMS: 4000}, NumRTT: 38, Phase: loader.PhaseSlowStart, Ceiling: loader.CeilingOff,
+		Cwnd: 10, SRTT: 250 * time.Millisecond, AppLimited: true, Counters: loader.Counters{BytesAcked: 512},
+	}}
+}
+
+func take(t *testing.T, flows []loader.Flow, filter Filter, now time.Time, earlier *Sample) *Sample {
+	t.Helper()
+	sample, err := Take(func(yield func(loader.Flow, error) bool) {
+		for _, flow := range flows {
+			if !yield(flow, nil) {
+				return
+			}
+		}
+	}, filter, now, earlier)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return sample
+}
+
+func ids(s *Sample, q Query) []uint64 {
+	var ids []uint64
+	for _, record := range s.Records(q) {
+		ids = append(ids, record.ID)
+	}
+	return ids
+}
+
+func TestTable(t *testing.T) {
+	const want = `
+ID  SOURCE           DESTINATION     RULE          NUM_RTT  CEILING            ACKED  CWND     RTT  QUEUE  RETRANS  DELAY_DEC  STATE
+ 3  [fd00::1]:40000  [fd00::2]:22    default  38 (4000 ms)  -                  512 B    10  250 ms    0 s        0          0  app_limited
+12  10.0.0.1:443     10.9.0.2:50000  動画      7 (boosted)  10 ms competing  25.1 MB   100  125 ms  30 ms        9          3  linear_increment`
+	got := "\n" + strings.Join(take(t, exampleFlows(), Filter{}, start, nil).Lines(Query{Order: ByID}), "\n")
+	if got != want {
+		t.Errorf("got:%s\nwant:%s", got, want)
+	}
+}
+
+func TestJSON(t *testing.T) {
+	const want = `[{"id":12,"src":"10.0.0.1:443","dst":"10.9.0.2:50000","netns":4026531840,"age_seconds":90,` +
+		`"rule":"sport 443","rule_name":"動画","num_rtt":7,"min_rate_bps":9000000,"max_delay_us":10000,` +
+		`"boosted":true,"ceiling":"competing","phase":"linear_increment","app_limited":false,` +
+		`"cwnd":100,"ssthresh":80,"incthresh":120,"alpha":2.5,"mss":1448,"last_epoch_rounds":19,` +
+		`"min_rtt_us":100000,"srtt_us":125000,"queue_delay_us":30000,"bytes_acked":25100000,"retransmits":9,` +
+		`"loss_events":1,"ecn_events":2,"delay_events":3,"rto_events":4,"additional_decreases":5,"undos":6}]`
+	for id, want := range map[uint64]string{12: want, 99: "[]"} {
+		got, err := json.Marshal(take(t, exampleFlows(), Filter{ID: id}, start, nil).Records(Query{Order: ByID}))
+		if err != nil || string(got) != want {
+			t.Errorf("got %s, %v\nwant %s", got, err, want)
+		}
+	}
+}
+
+func TestFilters(t *testing.T) {
+	prefix := netip.MustParsePrefix
+	for filter, want := range map[Filter][]uint64{
+		{}:                           {3, 12},
+		{ID: 3}:                      {3},
+		{Src: prefix("10.0.0.0/24")}: {12},
+		{Dst: prefix("10.0.0.0/24")}: nil,
+		{Dst: prefix("fd00::2/128")}: {3},
+		{Sport: 443}:                 {12},
+		{Dport: 22}:                  {3},
+		{Sport: 443, Dport: 22}:      nil,
+		{Rule: "動画"}:                 {12},
+		{Rule: "sport"}:              {12},
+		{Rule: "sport 443"}:          {12},
+		{Rule: "sport 44"}:           nil,
+		{Rule: "default"}:            {3},
+	} {
+		if got := ids(take(t, exampleFlows(), filter, start, nil), Query{Order: ByID}); !slices.Equal(got, want) {
+			t.Errorf("%+v keeps %v, want %v", filter, got, want)
+		}
+	}
+}
+
+func TestOrders(t *testing.T) {
+	first := map[Order]uint64{
+		"id": 3, "src": 12, "dst": 12, "rule": 3, "rate": 12, "acked": 12,
+		"cwnd": 12, "rtt": 3, "queue": 12, "retransmits": 12, "age": 3,
+	}
+	sample := take(t, exampleFlows(), Filter{}, start.Add(time.Second), &Sample{Time: start})
+	for _, name := range Orders() {
+		q := Query{Order: Order(name), Limit: 1}
+		if got := ids(sample, q); !slices.Equal(got, []uint64{first[q.Order]}) {
+			t.Errorf("by %s, the first is %v, want %d", name, got, first[q.Order])
+		}
+		if got := ids(sample, Query{Order: q.Order, Reverse: true}); got[1] != first[q.Order] {
+			t.Errorf("by %s reversed, got %v, want %d last", name, got, first[q.Order])
+		}
+	}
+}
+
+func TestRates(t *testing.T) {
+	flow := func(id, bytes uint64, age time.Duration) loader.Flow {
+		return loader.Flow{ID: id, Age: age, Counters: loader.Counters{BytesAcked: bytes}}
+	}
+	earlier := take(t, []loader.Flow{flow(1, 1e6, time.Hour), flow(2, 5e6, time.Hour)}, Filter{}, start, nil)
+	later := take(t, []loader.Flow{
+		flow(1, 3.5e6, time.Hour),     // sent 2.5 MB in 2 s
+		flow(2, 100, time.Second),     // the id was given again after a detach
+		flow(3, 0.5e6, time.Second),   // opened meanwhile
+		flow(4, 1e8, 100*time.Second), // came to match the filter
+	}, Filter{}, start.Add(2*time.Second), earlier)
+
+	for i, want := range []units.Rate{10 * units.Mbit, 0, 2 * units.Mbit, 8 * units.Mbit} {
+		if got := later.Rows[i].Rate; got != want {
+			t.Errorf("flow %d has rate %v, want %v", i+1, got, want)
+		}
+	}
+	const want = "15:04:07  flows: 4  shown: 3  rate: 20 Mbit/s  sort: rate"
+	if got := later.Summary(Query{Order: ByRate, Limit: 3}); got != want {
+		t.Errorf("got summary %q, want %q", got, want)
+	}
+}
+
+func TestAReadErrorGivesNoPartialTable(t *testing.T) {
+	broken := errors.New("broken")
+	sample, err := Take(func(yield func(loader.Flow, error) bool) {
+		_ = yield(loader.Flow{ID: 1}, nil) && yield(loader.Flow{}, broken)
+	}, Filter{}, start, nil)
+	if sample != nil || !errors.Is(err, broken) {
+		t.Errorf("got %v, %v; want only the error", sample, err)
+	}
+}
+
+func TestARuleNameCannotActOnTheTerminal(t *testing.T) {
+	lines := take(t, []loader.Flow{{RuleName: "a\x1b[2J\nb"}}, Filter{}, start, nil).Lines(Query{Order: ByID})
+	if !strings.Contains(lines[1], `a\x1b[2J\nb`) {
+		t.Errorf("got %q", lines[1])
+	}
+}
+
+func TestAFrameFitsEveryScreen(t *testing.T) {
+	sample := take(t, slices.Repeat(exampleFlows(), 20), Filter{}, start.Add(time.Second), &Sample{Time: start})
+	q := Query{Order: ByRate, Wide: true}
+	for width := 2; width < 250; width++ {
+		for _, line := range sample.fit(q, width) {
+			if screenCells(line) > width {
+				t.Fatalf("wider than %d: %q", width, line)
+			}
+		}
+	}
+	for height := 1; height < 50; height++ {
+		if got := strings.Count(sample.frame(q, 80, height), "\n") + 1; got != height {
+			t.Fatalf("%d lines on a screen of %d", got, height)
+		}
+	}
+	want := []string{"ID", "DESTINATION", "RATE", "CWND", "RTT", "QUEUE"}
+	if got := strings.Fields(sample.fit(q, 60)[0]); !slices.Equal(got, want) {
+		t.Errorf("a narrow screen has the columns %v, want %v", got, want)
+	}
+}

@@ -1,0 +1,169 @@
+// Package flowtable selects, sorts and shows the live SIAD connections.
+package flowtable
+
+import (
+	"cmp"
+	"fmt"
+	"iter"
+	"maps"
+	"net/netip"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/tcp-siad/siad/internal/units"
+	"github.com/tcp-siad/siad/loader"
+)
+
+// A Filter keeps the flows that match all of its fields that are set.
+type Filter struct {
+	ID           uint64
+	Src, Dst     netip.Prefix
+	Sport, Dport uint16
+	// Rule is a rule's name, its kind ("dport"), or its selector ("dport 443").
+	Rule string
+}
+
+func (f Filter) matches(flow *loader.Flow) bool {
+	return (f.ID == 0 || f.ID == flow.ID) &&
+		(!f.Src.IsValid() || f.Src.Contains(flow.Src.Addr())) &&
+		(!f.Dst.IsValid() || f.Dst.Contains(flow.Dst.Addr())) &&
+		(f.Sport == 0 || f.Sport == flow.Src.Port()) &&
+		(f.Dport == 0 || f.Dport == flow.Dst.Port()) &&
+		(f.Rule == "" || f.Rule == flow.RuleName || f.Rule == string(flow.Rule.Kind) || f.Rule == flow.Rule.String())
+}
+
+// Order names what rows are sorted by. It is a flag value.
+type Order string
+
+// The orders that the command chooses by itself.
+const (
+	ByID   Order = "id"
+	ByRate Order = "rate"
+)
+
+// Amounts sort largest first, as the largest are what one looks for.
+var orders = map[Order]func(a, b *Row) int{
+	ByID:          func(a, b *Row) int { return cmp.Compare(a.ID, b.ID) },
+	"src":         func(a, b *Row) int { return a.Src.Compare(b.Src) },
+	"dst":         func(a, b *Row) int { return a.Dst.Compare(b.Dst) },
+	"rule":        func(a, b *Row) int { return cmp.Compare(a.rule(), b.rule()) },
+	ByRate:        func(a, b *Row) int { return cmp.Compare(b.Rate, a.Rate) },
+	"acked":       func(a, b *Row) int { return cmp.Compare(b.BytesAcked, a.BytesAcked) },
+	"cwnd":        func(a, b *Row) int { return cmp.Compare(b.Cwnd, a.Cwnd) },
+	"rtt":         func(a, b *Row) int { return cmp.Compare(b.SRTT, a.SRTT) },
+	"queue":       func(a, b *Row) int { return cmp.Compare(b.QueueDelay, a.QueueDelay) },
+	"retransmits": func(a, b *Row) int { return cmp.Compare(b.Retransmits, a.Retransmits) },
+	"age":         func(a, b *Row) int { return cmp.Compare(b.Age, a.Age) },
+}
+
+// Orders lists the valid orders.
+func Orders() []string {
+	var names []string
+	for _, order := range slices.Sorted(maps.Keys(orders)) {
+		names = append(names, string(order))
+	}
+	return names
+}
+
+// Set implements pflag.Value.
+func (o *Order) Set(text string) error {
+	order := Order(strings.ToLower(text))
+	if orders[order] == nil {
+		return fmt.Errorf("choose one of %s", strings.Join(Orders(), ", "))
+	}
+	*o = order
+	return nil
+}
+
+func (o Order) String() string { return string(o) }
+
+// Type implements pflag.Value.
+func (Order) Type() string { return "KEY" }
+
+func (o Order) next() Order {
+	names := Orders()
+	return Order(names[(slices.Index(names, string(o))+1)%len(names)])
+}
+
+// A Query says which flows to show, in what order and in how much detail.
+type Query struct {
+	Filter  Filter
+	Order   Order
+	Reverse bool
+	// Limit is the most rows to show, or 0 for all.
+	Limit int
+	Wide  bool
+}
+
+// A Row is a flow and its goodput since the sample before.
+type Row struct {
+	loader.Flow
+	Rate units.Rate
+}
+
+func (r *Row) rule() string {
+	return cmp.Or(r.RuleName, r.Rule.String())
+}
+
+// A Sample holds the flows that matched a filter at one time.
+type Sample struct {
+	Rows []*Row
+	// Total counts all flows, matching or not.
+	Total int
+	// HasRates is false for a first sample.
+	HasRates bool
+	Time     time.Time
+}
+
+// Take reads the flows that match. If there is an earlier sample, it works out their rates.
+func Take(flows iter.Seq2[loader.Flow, error], filter Filter, now time.Time, earlier *Sample) (*Sample, error) {
+	s := &Sample{Time: now, HasRates: earlier != nil}
+	for flow, err := range flows {
+		if err != nil {
+			return nil, err
+		}
+		s.Total++
+		if filter.matches(&flow) {
+			s.Rows = append(s.Rows, &Row{Flow: flow})
+		}
+	}
+	if earlier != nil {
+		s.addRates(earlier)
+	}
+	return s, nil
+}
+
+func (s *Sample) addRates(earlier *Sample) {
+	before := make(map[uint64]uint64, len(earlier.Rows))
+	for _, row := range earlier.Rows {
+		before[row.ID] = row.BytesAcked
+	}
+	elapsed := s.Time.Sub(earlier.Time)
+	for _, row := range s.Rows {
+		bytes, seen := before[row.ID]
+		over := elapsed
+		if !seen {
+			// An old flow can be new to the filter, and all its bytes are not this interval's.
+			over = max(elapsed, row.Age)
+		}
+		if row.BytesAcked > bytes {
+			row.Rate = units.Rate(float64(row.BytesAcked-bytes) * 8 / over.Seconds())
+		}
+	}
+}
+
+// pick sorts the sample and returns the rows to show.
+func (s *Sample) pick(q Query) []*Row {
+	compare := orders[q.Order]
+	slices.SortFunc(s.Rows, func(a, b *Row) int {
+		if q.Reverse {
+			a, b = b, a
+		}
+		return cmp.Or(compare(a, b), cmp.Compare(a.ID, b.ID))
+	})
+	if q.Limit > 0 && q.Limit < len(s.Rows) {
+		return s.Rows[:q.Limit]
+	}
+	return s.Rows
+}
