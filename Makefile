@@ -2,6 +2,8 @@
 
 VERSION ?= $(or $(shell git describe --tags --match 'v[0-9]*' 2>/dev/null | sed 's/^v//'),0.1.0)
 ARGS ?=
+DIST ?= dist
+ARCHES ?= amd64 arm64
 
 COMMA := ,
 SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
@@ -35,11 +37,11 @@ bin/siad-loader bin/siad-lab: bin/%:
 run: bin/siad-loader ## Register siad and serve metrics, until Ctrl-C
 	$(SUDO) bin/siad-loader attach $(ARGS)
 
-test: ## Run the tests
+test: | out/test ## Run the tests
 	@tools/install-deps bpf lab test
 	$(call in_modules,go test $(AS_ROOT) $(ARGS) ./...)
 
-test-long: ## Also run the slow tests: guests, packages, systemd, containers
+test-long: | out/test ## Also run the slow tests: guests, packages, systemd, containers
 	@tools/install-deps bpf lab test test-long
 	$(call in_modules,SIAD_LONG_TESTS=1 go test $(AS_ROOT) -timeout 2h $(ARGS) ./...)
 
@@ -58,7 +60,7 @@ lint-c:
 	clang-19 -target bpf -O2 -Wall -Werror -fsyntax-only -I/usr/include/$(shell uname -m)-linux-gnu $(wildcard bpf/*.bpf.c)
 
 package: $(NFPM) ## Build .deb, .rpm and tarballs for amd64 and arm64 into dist/
-	VERSION=$(VERSION) NFPM=$(CURDIR)/$(NFPM) deploy/packaging/build $(or $(ARGS),dist amd64 arm64)
+	VERSION=$(VERSION) NFPM=$(CURDIR)/$(NFPM) deploy/packaging/build $(DIST) $(ARCHES)
 
 bench: ## Measure the CPU cost beside CUBIC and BBR
 	$(GO_BUILD) -o bin/cpubench ./tools/cpubench
@@ -78,6 +80,10 @@ paper: bin/siad-lab ## Run the paper's experiments and write the report
 
 clean: ## Remove what was built
 	rm -rf bin dist
+
+# Made as you, so that out/ does not come to belong to root.
+out/test:
+	mkdir -p $@
 
 linter: $(GOLANGCI_LINT)
 

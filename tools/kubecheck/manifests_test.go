@@ -1,0 +1,135 @@
+// Package kubecheck holds deploy/kubernetes to the real API types. It is a module
+// of its own so that programs which import SIAD do not depend on Kubernetes.
+package kubecheck
+
+import (
+	"os"
+	"slices"
+	"testing"
+
+	monitoringv1 "github.com/prometheus-operator/prometheus-operator/pkg/apis/monitoring/v1"
+	appsv1 "k8s.io/api/apps/v1"
+	corev1 "k8s.io/api/core/v1"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/labels"
+	"k8s.io/apimachinery/pkg/runtime"
+	"k8s.io/apimachinery/pkg/runtime/serializer"
+	"sigs.k8s.io/kustomize/api/krusty"
+	"sigs.k8s.io/kustomize/kyaml/filesys"
+)
+
+const manifests = "../../deploy/kubernetes/"
+
+func check(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// decode refuses unknown kinds, unknown fields and repeated fields, as the API server does.
+func decode(text []byte) (runtime.Object, error) {
+	scheme := runtime.NewScheme()
+	builder := runtime.NewSchemeBuilder(corev1.AddToScheme, appsv1.AddToScheme, monitoringv1.AddToScheme)
+	if err := builder.AddToScheme(scheme); err != nil {
+		return nil, err
+	}
+	object, _, err := serializer.NewCodecFactory(scheme, serializer.EnableStrict).UniversalDeserializer().Decode(text, nil, nil)
+	return object, err
+}
+
+// build does what "kubectl kustomize" does.
+func build(t *testing.T, dir string) []runtime.Object {
+	t.Helper()
+	resources, err := krusty.MakeKustomizer(krusty.MakeDefaultOptions()).Run(filesys.MakeFsOnDisk(), manifests+dir)
+	check(t, err)
+	var objects []runtime.Object
+	for _, resource := range resources.Resources() {
+		text, err := resource.AsYAML()
+		check(t, err)
+		object, err := decode(text)
+		check(t, err)
+		objects = append(objects, object)
+	}
+	return objects
+}
+
+func find[T runtime.Object](t *testing.T, objects []runtime.Object) (found T) {
+	t.Helper()
+	for _, object := range objects {
+		if match, ok := object.(T); ok {
+			return match
+		}
+	}
+	t.Fatalf("there is no %T", found)
+	return found
+}
+
+func selects(t *testing.T, selector *metav1.LabelSelector, pods *appsv1.DaemonSet) bool {
+	t.Helper()
+	s, err := metav1.LabelSelectorAsSelector(selector)
+	check(t, err)
+	return s.Matches(labels.Set(pods.Spec.Template.Labels))
+}
+
+func TestDecodingIsStrict(t *testing.T) {
+	if _, err := decode([]byte("{apiVersion: v1, kind: Pod, spec: {hostnetwork: true}}")); !runtime.IsStrictDecodingError(err) {
+		t.Errorf("a misspelt field gave %v", err)
+	}
+}
+
+func TestBaseFitsTogether(t *testing.T) {
+	objects := build(t, "base")
+	daemonSet, monitor := find[*appsv1.DaemonSet](t, objects), find[*monitoringv1.PodMonitor](t, objects)
+	config, namespace := find[*corev1.ConfigMap](t, objects), find[*corev1.Namespace](t, objects)
+	pod := daemonSet.Spec.Template.Spec
+	daemon := pod.Containers[0]
+
+	for _, object := range []metav1.Object{daemonSet, monitor, config} {
+		if object.GetNamespace() != namespace.Name {
+			t.Errorf("%T is in namespace %q", object, object.GetNamespace())
+		}
+	}
+	if !selects(t, daemonSet.Spec.Selector, daemonSet) || !selects(t, &monitor.Spec.Selector, daemonSet) {
+		t.Error("a selector misses the pods")
+	}
+	for _, port := range []string{
+		*monitor.Spec.PodMetricsEndpoints[0].Port, daemon.LivenessProbe.HTTPGet.Port.String(), daemon.ReadinessProbe.HTTPGet.Port.String(),
+	} {
+		if port != daemon.Ports[0].Name {
+			t.Errorf("the container has no port %q", port)
+		}
+	}
+	mountsConfig := func(v corev1.Volume) bool { return v.ConfigMap != nil && v.ConfigMap.Name == config.Name }
+	if !slices.ContainsFunc(pod.Volumes, mountsConfig) || config.Data["siad.yaml"] == "" {
+		t.Error("the pods do not get siad.yaml")
+	}
+	if daemon.Lifecycle != nil {
+		t.Error("a hook could unregister siad during a rolling update")
+	}
+}
+
+func TestUninstallReachesEveryNodeOfTheBase(t *testing.T) {
+	base, uninstall := find[*appsv1.DaemonSet](t, build(t, "base")), find[*appsv1.DaemonSet](t, build(t, "uninstall"))
+	if !selects(t, uninstall.Spec.Selector, uninstall) || selects(t, base.Spec.Selector, uninstall) {
+		t.Error("the uninstall pods must belong to their own DaemonSet only")
+	}
+	want, got := base.Spec.Template.Spec, uninstall.Spec.Template.Spec
+	if !labels.Equals(got.NodeSelector, want.NodeSelector) || !slices.Equal(got.Tolerations, want.Tolerations) {
+		t.Error("the two DaemonSets run on different nodes")
+	}
+	if got.InitContainers[0].Image != want.Containers[0].Image || uninstall.Namespace != base.Namespace {
+		t.Error("the two DaemonSets differ in image or namespace")
+	}
+}
+
+func TestExamplePodOptsIn(t *testing.T) {
+	text, err := os.ReadFile(manifests + "examples/pod.yaml")
+	check(t, err)
+	object, err := decode(text)
+	check(t, err)
+	sysctls := find[*corev1.Pod](t, []runtime.Object{object}).Spec.SecurityContext.Sysctls
+	if !slices.Contains(sysctls, corev1.Sysctl{Name: "net.ipv4.tcp_congestion_control", Value: "siad"}) {
+		t.Errorf("the pod's sysctls are %v", sysctls)
+	}
+}
