@@ -73,7 +73,7 @@ func selects(t *testing.T, selector *metav1.LabelSelector, pods *appsv1.DaemonSe
 }
 
 func TestDecodingIsStrict(t *testing.T) {
-	if _, err := decode([]byte("{apiVersion: v1, kind: Pod, spec: {hostnetwork: true}}")); !runtime.IsStrictDecodingError(err) {
+	if _, err := decode([]byte("apiVersion: v1\nkind: Pod\nspec: {hostnetwork: true}")); !runtime.IsStrictDecodingError(err) {
 		t.Errorf("a misspelt field gave %v", err)
 	}
 }
