@@ -78,7 +78,7 @@ func setting(r *Row) string {
 	case r.Boosted:
 		return count(r.NumRTT) + " (boosted)"
 	case r.Settings.NumMS != 0:
-		return fmt.Sprintf("%d (%d ms)", r.NumRTT, r.Settings.NumMS)
+		return fmt.Sprintf("%d (%dms)", r.NumRTT, r.Settings.NumMS)
 	default:
 		return count(r.NumRTT)
 	}

@@ -60,9 +60,9 @@ func ids(s *Sample, q Query) []uint64 {
 
 func TestTable(t *testing.T) {
 	const want = `
-ID  SOURCE           DESTINATION     RULE          NUM_RTT  CEILING            ACKED  CWND     RTT  QUEUE  RETRANS  DELAY_DEC  STATE
- 3  [fd00::1]:40000  [fd00::2]:22    default  38 (4000 ms)  -                  512 B    10  250 ms    0 s        0          0  app_limited
-12  10.0.0.1:443     10.9.0.2:50000  動画      7 (boosted)  10 ms competing  25.1 MB   100  125 ms  30 ms        9          3  linear_increment`
+ID  SOURCE           DESTINATION     RULE         NUM_RTT  CEILING           ACKED  CWND    RTT  QUEUE  RETRANS  DELAY_DEC  STATE
+ 3  [fd00::1]:40000  [fd00::2]:22    default  38 (4000ms)  -                 512 B    10  250ms     0s        0          0  app_limited
+12  10.0.0.1:443     10.9.0.2:50000  動画     7 (boosted)  10ms competing  25.1 MB   100  125ms   30ms        9          3  linear_increment`
 	got := "\n" + strings.Join(take(t, exampleFlows(), Filter{}, start, nil).Lines(Query{Order: ByID}), "\n")
 	if got != want {
 		t.Errorf("got:%s\nwant:%s", got, want)
