@@ -1,6 +1,7 @@
 package experiment
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 
@@ -12,7 +13,7 @@ import (
 func Compare(s scenario.Scenario) (Suite, error) {
 	first := slices.IndexFunc(s.Flows, func(f scenario.Flow) bool { return f.CC == scenario.SIAD })
 	if first < 0 {
-		return Suite{}, fmt.Errorf("no flow runs %s: give the flows to compare that algorithm, and CUBIC and BBR will take their place in turn", scenario.SIAD)
+		return Suite{}, errors.New("no flow runs siad: make one a siad flow, and CUBIC and BBR will take its place in turn")
 	}
 	// Each flow keeps its own settings, so the algorithm has them only in its name.
 	subject := siad

@@ -10,10 +10,10 @@ import (
 	"github.com/tcp-siad/siad/internal/units"
 )
 
-// MaxRandomPaths bounds RandomOptions.Paths.
-const MaxRandomPaths = 1000
-
-const randomPathPackets = 100_000
+const (
+	maxRandomPaths    = 1000
+	randomPathPackets = 100_000
+)
 
 // RandomOptions choose the random paths.
 type RandomOptions struct {
@@ -25,7 +25,14 @@ type RandomOptions struct {
 }
 
 // Random tests whether what SIAD does on the chosen paths holds on paths that nobody chose.
-func Random(opts RandomOptions) Suite {
+func Random(opts RandomOptions) (Suite, error) {
+	if opts.Paths < 1 || opts.Paths > maxRandomPaths {
+		return Suite{}, fmt.Errorf("--paths is %d: it must be from 1 to %d", opts.Paths, maxRandomPaths)
+	}
+	subject := siadUnder(opts.MaxDelay)
+	if err := subject.on(scenario.Scenario(standard)).Check(); err != nil {
+		return Suite{}, fmt.Errorf("--max-delay: %w", err)
+	}
 	e := Experiment{
 		Name: "random", Title: "Random paths",
 		About:   "On no path may SIAD's utilization be more than 3 points below CUBIC's.",
@@ -36,7 +43,7 @@ func Random(opts RandomOptions) Suite {
 		s := randomPath(rand.New(rand.NewPCG(opts.Draw, uint64(i))))
 		e.Cases = append(e.Cases, Case{
 			Name: fmt.Sprintf("path-%02d", i), About: describe(scenario.Scenario(s)), Scenarios: s.only(),
-			Algorithms: []Algorithm{siadUnder(opts.MaxDelay), cubic, bbr},
+			Algorithms: []Algorithm{subject, cubic, bbr},
 			Checks:     []Check{versusCubic(utilization, AtLeast, 1, -3)},
 		})
 	}
@@ -51,7 +58,7 @@ func Random(opts RandomOptions) Suite {
 				"three if SIAD is then more than 1.5 points below CUBIC.",
 		},
 		Experiments: []Experiment{e},
-	}
+	}, nil
 }
 
 func randomPath(rng *rand.Rand) setup {

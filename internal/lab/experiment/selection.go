@@ -2,6 +2,7 @@ package experiment
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -9,7 +10,7 @@ import (
 	"github.com/tcp-siad/siad/internal/lab/scenario"
 )
 
-// MaxSeeds bounds Selection.Seeds.
+// MaxSeeds is the most that a user may ask for.
 const MaxSeeds = 100
 
 // A Selection narrows a suite. The zero value keeps all of it.
@@ -46,12 +47,15 @@ func (s Suite) Select(sel Selection) (Suite, error) {
 			kept = append(kept, c)
 			runs += len(c.Algorithms)
 		}
+		if sel.Seeds != 0 {
+			e.RecheckSeeds = 0
+		}
 		if e.Cases = kept; len(kept) > 0 {
 			s.Experiments = append(s.Experiments, e)
 		}
 	}
 	if runs == 0 {
-		return s, fmt.Errorf("the chosen cases have none of the chosen algorithms: see --list")
+		return s, errors.New("the chosen cases have none of the chosen algorithms: see --list")
 	}
 	if sel.Seeds != 0 {
 		s.Method = append(slices.Clone(s.Method), fmt.Sprintf("This report was made with --seeds %d, which replaces the numbers of seeds above.", sel.Seeds))
@@ -94,9 +98,6 @@ func matches(patterns []string, e Experiment, c Case) bool {
 }
 
 func (s Suite) checkSelection(sel Selection) error {
-	if sel.Seeds < 0 || sel.Seeds > MaxSeeds {
-		return fmt.Errorf("--seeds is %d: it must be from 1 to %d", sel.Seeds, MaxSeeds)
-	}
 	var names, ccs []string
 	unmatched := slices.Concat(sel.Only, sel.Skip)
 	for _, e := range s.Experiments {

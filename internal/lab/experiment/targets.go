@@ -15,11 +15,15 @@ type TargetOptions struct {
 	ATT, Verizon scenario.Trace
 	// RealTime says that this process may run scenarios on the machine's own kernel.
 	RealTime bool
+	// Quick runs one seed, and skips the cases in tooLongForQuick.
+	Quick bool
 }
+
+var tooLongForQuick = []string{"gigabit", "ten-flows", "join"}
 
 // Targets is every figure that SIAD is meant to reach.
 func Targets(opts TargetOptions) Suite {
-	return Suite{
+	s := Suite{
 		Title: "Targets",
 		Method: []string{
 			"Unless a case says otherwise it is one flow with Num_RTT 20 on 10 Mbit/s and 100 ms, with a drop-tail " +
@@ -34,6 +38,18 @@ func Targets(opts TargetOptions) Suite {
 			maxDelay(opts),
 		),
 	}
+	if !opts.Quick {
+		return s
+	}
+	s.Method[1] = "This is the quick suite: each figure is from one seed, and the longest cases are skipped."
+	for i := range s.Experiments {
+		e := &s.Experiments[i]
+		e.Cases = slices.Clone(e.Cases)
+		for j, c := range e.Cases {
+			e.Cases[j] = c.once().skipIf(matches(tooLongForQuick, *e, c), "too long for --quick")
+		}
+	}
+	return s
 }
 
 // target is a case that is run with three seeds.

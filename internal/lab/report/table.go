@@ -55,7 +55,8 @@ func worstOf(f *experiment.Finding) []experiment.Case {
 // resultTable has a column for each algorithm if most cases have them all, and else a row for each cell.
 func resultTable(f *experiment.Finding, cases []experiment.Case) table {
 	algorithms := f.Algorithms()
-	if len(f.Cases) < 2 || len(algorithms) < 2 || 2*len(f.Cells) <= len(algorithms)*len(f.Cases) {
+	ran := slices.DeleteFunc(slices.Clone(f.Cases), func(c experiment.Case) bool { return c.Skip != "" })
+	if len(f.Cases) < 2 || len(algorithms) < 2 || 2*len(f.Cells) <= len(algorithms)*len(ran) {
 		return cellTable(f, cases)
 	}
 	t := table{Caption: strings.Join(headings(f), " / "), Header: []string{"Case", "Path"}}
@@ -91,7 +92,7 @@ func cellTable(f *experiment.Finding, cases []experiment.Case) table {
 				continue
 			}
 			cells := []string{c.Name, about(c), cell.Algorithm.Name + stallNote(cell)}
-			if len(f.Cases) == 1 && c.About == "" {
+			if c.Name == f.Name {
 				cells[0] = ""
 			}
 			for _, m := range f.Metrics {

@@ -1,0 +1,140 @@
+package experiment
+
+import (
+	"reflect"
+	"slices"
+	"testing"
+
+	"github.com/tcp-siad/siad/internal/lab/scenario"
+)
+
+func mustRandom(t *testing.T, opts RandomOptions) Suite {
+	t.Helper()
+	suite, err := Random(opts)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return suite
+}
+
+// A slip in a suite's tables would otherwise show as a skipped check, or after an hour of running.
+func TestSuitesAreSound(t *testing.T) {
+	trace := scenario.Trace{1, 2, 5}
+	for _, suite := range []Suite{
+		Targets(TargetOptions{ATT: trace, Verizon: trace, RealTime: true}),
+		Paper(false),
+		Paper(true),
+		mustRandom(t, RandomOptions{Paths: 500, Draw: 7, MaxDelay: targetCeiling}),
+	} {
+		for _, e := range suite.Experiments {
+			f := &Finding{Experiment: e}
+			for _, c := range e.Cases {
+				if f.Cell(c.Name, c.Algorithms[0].Name) != nil {
+					t.Errorf("%s has two cases called %s", e.Name, c.Name)
+				}
+				for _, j := range f.plan(c, 1, 1) {
+					if err := j.scenario.Check(); err != nil {
+						t.Errorf("%s: %v", j.scenario.Name, err)
+					}
+				}
+				checkReferences(t, f, c)
+			}
+		}
+	}
+}
+
+func checkReferences(t *testing.T, f *Finding, c Case) {
+	t.Helper()
+	measured := func(m Metric) bool {
+		return slices.ContainsFunc(f.Metrics, func(have Metric) bool { return have.Key == m.Key })
+	}
+	for _, k := range c.Checks {
+		if v := k.judge(f, c); v.Status == Skipped || !measured(k.Metric) {
+			t.Errorf("%s: the check of %s needs something that is not measured. %s", c.Name, k.Metric.Key, v.Reason)
+		}
+	}
+	for _, p := range c.Published {
+		if f.Cell(c.Name, p.Algorithm.Name) == nil || !measured(p.Metric) {
+			t.Errorf("%s: the paper's %s of %s is not measured", c.Name, p.Metric.Key, p.Algorithm.Name)
+		}
+	}
+}
+
+func TestTargetsSkipWhatCannotRun(t *testing.T) {
+	var skipped []string
+	for _, e := range Targets(TargetOptions{}).Experiments {
+		for _, c := range e.Cases {
+			if c.Skip != "" {
+				skipped = append(skipped, c.Name)
+			}
+		}
+	}
+	if want := []string{"lte-att", "lte-verizon", "gigabit-20ms", "gigabit-100ms", "max-delay-lte-verizon"}; !slices.Equal(skipped, want) {
+		t.Errorf("skipped %v, want %v", skipped, want)
+	}
+}
+
+func TestSuitesShareTheirRuns(t *testing.T) {
+	caseOf := func(s Suite, name string) Case {
+		s, err := s.Select(Selection{Only: []string{name}, Algorithms: []string{"siad"}, Seeds: 1})
+		if err != nil {
+			t.Fatal(err)
+		}
+		return s.Experiments[0].Cases[0]
+	}
+	for target, paper := range map[string]string{
+		"buffer-0.5": "rate-one-10", "loss-0.5": "random-loss-0.5", "sharing-20-30": "two-flows-unequal", "max-delay-jitter": "ceiling-jitter-10",
+	} {
+		a, b := caseOf(Targets(TargetOptions{}), target), caseOf(Paper(false), paper)
+		if CostOf(a, b) != CostOf(b) {
+			t.Errorf("%s is not among the runs of %s", target, paper)
+		}
+	}
+}
+
+func TestRandomPaths(t *testing.T) {
+	paths := func(opts RandomOptions) (all []scenario.Scenario) {
+		for _, c := range mustRandom(t, opts).Experiments[0].Cases {
+			all = append(all, c.Scenarios...)
+		}
+		return all
+	}
+	many := paths(RandomOptions{Paths: 300, Draw: 1})
+	if !reflect.DeepEqual(many[:5], paths(RandomOptions{Paths: 5, Draw: 1, MaxDelay: targetCeiling})) {
+		t.Error("the paths depend on their number or on the ceiling")
+	}
+	if reflect.DeepEqual(many[:5], paths(RandomOptions{Paths: 5, Draw: 2})) {
+		t.Error("another draw gives the same paths")
+	}
+	within := func(v, low, high float64) bool { return v >= low && v <= high }
+	flowCounts := map[int]bool{}
+	for _, s := range many {
+		p := s.Path
+		flowCounts[len(s.Flows)] = true
+		if !within(p.Rate.Mbps(), 1, 100) || !within(p.RTT.Std().Seconds(), 0.002, 0.3) || !within(p.BufferBDP, 0.05, 4) ||
+			!within(float64(len(s.Flows)), 1, 8) || !within(s.Packets(), 95_000, 105_000) {
+			t.Errorf("out of range: %s, %.0f packets", describe(s), s.Packets())
+		}
+	}
+	if len(flowCounts) != 8 {
+		t.Errorf("the numbers of flows are %v, want all from 1 to 8", flowCounts)
+	}
+}
+
+func TestCompareReplacesOnlySIAD(t *testing.T) {
+	ceiling := scenario.Flow{CC: scenario.SIAD, Settings: scenario.Settings{MaxDelay: targetCeiling}}
+	cross := scenario.Flow{CC: reno.CC}
+	suite, err := Compare(scenario.Scenario(standard.flows(cross, ceiling)))
+	if err != nil {
+		t.Fatal(err)
+	}
+	jobs := new(Finding).plan(suite.Experiments[0].Cases[0], 1, 1)
+	for i, want := range [][]scenario.Flow{{ceiling, cross}, {{CC: "cubic"}, cross}, {{CC: "bbr"}, cross}} {
+		if got := jobs[i].scenario.Flows; !reflect.DeepEqual(got, want) {
+			t.Errorf("run %d has the flows %+v, want %+v", i, got, want)
+		}
+	}
+	if _, err := Compare(scenario.Scenario(standard.flows(cross))); err == nil {
+		t.Error("a scenario without SIAD is accepted")
+	}
+}
