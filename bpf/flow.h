@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT OR GPL-2.0-only */
-/* The algorithm's three calls to the outside: it hands in a report and gets its settings. */
+/* The algorithm's calls to the outside: it hands in a report and gets its settings. */
 #pragma once
 
 #include "policy.h"
@@ -7,6 +7,9 @@
 
 /* Reports further apart than this and four round trips have an idle spell between them. */
 #define MAX_REPORT_GAP_US 100000
+
+/* Tells this load's flows from those of code that it upgraded. The loader sets it. */
+const volatile __u32 load_id;
 
 static __always_inline struct siad_flow *find_flow(struct sock *sk)
 {
@@ -21,6 +24,15 @@ static __always_inline void default_settings(struct siad_settings *settings)
 
 	if (p)
 		*settings = bank_of(p, p->generation)->fallback.settings;
+}
+
+static __always_inline void copy_from_socket(struct siad_flow *flow, const struct tcp_sock *tp)
+{
+	flow->bytes_acked = tp->bytes_acked;
+	flow->retransmits = tp->total_retrans;
+	flow->report.cwnd = tp->snd_cwnd;
+	flow->srtt_us = tp->srtt_us / 8;
+	flow->mss = tp->mss_cache;
 }
 
 static __always_inline void flow_open(struct sock *sk, const struct siad_report *report,
@@ -39,12 +51,12 @@ static __always_inline void flow_open(struct sock *sk, const struct siad_report 
 	flow.id = __sync_fetch_and_add(last_id, 1) + 1;
 	/* tcp_mstamp can be long past on a socket that is switched to SIAD while idle. */
 	flow.opened_us = bpf_ktime_get_coarse_ns() / 1000;
-	flow.bytes_acked = tp->bytes_acked;
-	flow.retransmits = tp->total_retrans;
+	flow.load_id = load_id;
 	read_endpoints(&sk->__sk_common, &flow.endpoints);
 	update_rule(sk, &flow, p);
 	*settings = flow.rule.settings;
 	flow.report = *report;
+	copy_from_socket(&flow, tp);
 	if (!settings->num_ms)
 		flow.report.num_rtt = settings->num_rtt;
 
@@ -63,8 +75,7 @@ static __always_inline void flow_open(struct sock *sk, const struct siad_report 
 static __always_inline void track_backlog(const struct tcp_sock *tp, struct siad_flow *flow)
 {
 	__u64 gap_us = tp->tcp_mstamp - flow->synced_us;
-	bool backlogged =
-		is_backlogged(tp->snd_una, tp->snd_nxt, tp->write_seq, tp->snd_wnd, tp->mss_cache);
+	bool backlogged = is_backlogged(tp);
 
 	if (backlogged && flow->backlogged && gap_us <= MAX_REPORT_GAP_US + tp->srtt_us / 8 * 4)
 		flow->network_limited_us += gap_us;
@@ -77,11 +88,10 @@ static __always_inline void record(const struct tcp_sock *tp, struct siad_flow *
 {
 	struct siad_totals *t = totals_of(flow->rule.slot);
 
-	if (t) {
-		collect(&t->bytes_acked, &flow->bytes_acked, tp->bytes_acked);
-		collect(&t->retransmits, &flow->retransmits, tp->total_retrans);
-	}
+	if (t)
+		count_progress(t, flow, tp);
 	flow->report = *report;
+	copy_from_socket(flow, tp);
 	count_report(flow->rule.slot, &flow->report, event);
 	if (event == SIAD_EVENT_NONE)
 		return;
@@ -117,6 +127,20 @@ static __always_inline void flow_sync(struct sock *sk, const struct siad_report 
 		flow->report.num_rtt = settings->num_rtt;
 }
 
+/* Call it when is_at_rest(), so that an idle flow does not show the figures of its last sync. */
+static __noinline void flow_rest(struct sock *sk)
+{
+	const struct tcp_sock *tp = (struct tcp_sock *)sk;
+	struct siad_flow *flow = find_flow(sk);
+	struct siad_totals *t = flow ? totals_of(flow->rule.slot) : NULL;
+
+	if (!t)
+		return;
+	count_progress(t, flow, tp);
+	copy_from_socket(flow, tp);
+	flow->backlogged = false;
+}
+
 static __always_inline void flow_close(struct sock *sk, const struct siad_report *report)
 {
 	const struct tcp_sock *tp = (struct tcp_sock *)sk;
@@ -126,8 +150,7 @@ static __always_inline void flow_close(struct sock *sk, const struct siad_report
 
 	if (!t)
 		return;
-	collect_last(&t->bytes_acked, &flow->bytes_acked, tp->bytes_acked);
-	collect_last(&t->retransmits, &flow->retransmits, tp->total_retrans);
+	count_progress(t, flow, tp);
 	count(t->active, -1);
 	if (bpf_map_delete_elem(&flows, &key))
 		bpf_sk_storage_delete(&unlisted_flows, sk);

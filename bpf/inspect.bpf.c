@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: MIT OR GPL-2.0-only
-/* Iterators through which the loader reads flows and sockets. They run only when it reads. */
+/* An iterator that tells what sock_diag cannot: which code a socket runs, and who chose it. */
 #include "socket.h"
-#include "stats.h"
 
 char LICENSE[] SEC("license") = "Dual MIT/GPL";
 
@@ -9,12 +8,6 @@ char LICENSE[] SEC("license") = "Dual MIT/GPL";
 
 struct bpf_iter_meta {
 	struct seq_file *seq;
-};
-
-struct bpf_iter__bpf_map_elem {
-	struct bpf_iter_meta *meta;
-	void *key;
-	void *value;
 };
 
 struct bpf_iter__tcp {
@@ -35,16 +28,12 @@ struct inode {
 	unsigned long i_ino;
 };
 
-struct file {
-	struct inode *f_inode;
-};
-
-struct socket {
-	struct file *file;
+struct socket_alloc {
+	struct inode vfs_inode;
 };
 
 struct sock___owner {
-	struct socket *sk_socket;
+	struct socket *sk_socket; /* the start of a socket_alloc */
 };
 
 struct bpf_map {
@@ -62,17 +51,6 @@ struct bpf_struct_ops_map {
 
 #pragma clang attribute pop
 
-/* A flow's entry, with what has moved on in the socket since the flow last wrote it. */
-struct siad_flow_view {
-	struct siad_flow flow;
-	__u64 bytes_acked;
-	__u32 retransmits;
-	__u32 cwnd;
-	__u32 srtt_us;
-	__u32 mss;
-	bool backlogged;
-};
-
 struct siad_socket_view {
 	struct siad_endpoints endpoints;
 	__u64 inode;
@@ -81,66 +59,10 @@ struct siad_socket_view {
 };
 
 /* Puts the types that only Go uses by name into the object's BTF. */
-struct siad_flow_view *const go_flow_view;
 struct siad_socket_view *const go_socket_view;
 struct siad_rule_key *const go_rule_key;
 enum siad_limit *const go_limit;
 enum siad_event *const go_event;
-
-/* An entry goes before its socket does, and a probe of a socket just freed does no harm. */
-static __always_inline const struct tcp_sock *socket_of(const struct bpf_iter__bpf_map_elem *ctx)
-{
-	const __u64 *key = ctx->key;
-
-	return key ? (struct tcp_sock *)*key : NULL;
-}
-
-SEC("iter/bpf_map_elem")
-int list_flows(struct bpf_iter__bpf_map_elem *ctx)
-{
-	const struct siad_flow *flow = ctx->value;
-	struct siad_flow_view view = {};
-	const struct tcp_sock *tp;
-
-	if (!flow)
-		return 0;
-	view.flow = *flow;
-	tp = socket_of(ctx);
-	view.bytes_acked = BPF_CORE_READ(tp, bytes_acked);
-	view.retransmits = BPF_CORE_READ(tp, total_retrans);
-	view.cwnd = BPF_CORE_READ(tp, snd_cwnd);
-	view.srtt_us = BPF_CORE_READ(tp, srtt_us) / 8;
-	view.mss = BPF_CORE_READ(tp, mss_cache);
-	view.backlogged =
-		is_backlogged(BPF_CORE_READ(tp, snd_una), BPF_CORE_READ(tp, snd_nxt),
-			      BPF_CORE_READ(tp, write_seq), BPF_CORE_READ(tp, snd_wnd), view.mss);
-	/* The entry of a flow that closed meanwhile may already belong to another. */
-	if (flow->id == view.flow.id && flow->bytes_acked != ~0ULL)
-		bpf_seq_write(ctx->meta->seq, &view, sizeof(view));
-	return 0;
-}
-
-SEC("iter/bpf_map_elem")
-int collect_flows(struct bpf_iter__bpf_map_elem *ctx)
-{
-	struct siad_flow *flow = ctx->value;
-	const struct tcp_sock *tp;
-	struct siad_totals *t;
-	__u64 id, bytes_acked, retransmits;
-
-	if (!flow)
-		return 0;
-	id = flow->id;
-	tp = socket_of(ctx);
-	bytes_acked = BPF_CORE_READ(tp, bytes_acked);
-	retransmits = BPF_CORE_READ(tp, total_retrans);
-	t = totals_of(flow->rule.slot);
-	if (t && flow->id == id) {
-		collect(&t->bytes_acked, &flow->bytes_acked, bytes_acked);
-		collect(&t->retransmits, &flow->retransmits, retransmits);
-	}
-	return 0;
-}
 
 /* The name to look for, padded with zeros as the kernel keeps it. The loader sets it. */
 const volatile __u64 algorithm_name[TCP_CA_NAME_MAX / sizeof(__u64)];
@@ -170,6 +92,7 @@ int list_sockets(struct bpf_iter__tcp *ctx)
 	const struct inet_connection_sock___ops *icsk =
 		skc ? (void *)bpf_skc_to_tcp_sock(skc) : NULL;
 	const struct tcp_congestion_ops *ops;
+	const struct socket_alloc *owner;
 	struct siad_socket_view view = {};
 
 	if (!icsk)
@@ -181,7 +104,8 @@ int list_sockets(struct bpf_iter__tcp *ctx)
 	    (view.listening && !BPF_CORE_READ_BITFIELD_PROBED(icsk, icsk_ca_setsockopt)))
 		return 0;
 	read_endpoints(skc, &view.endpoints);
-	view.inode = BPF_CORE_READ((struct sock___owner *)icsk, sk_socket, file, f_inode, i_ino);
+	owner = (void *)BPF_CORE_READ((struct sock___owner *)icsk, sk_socket);
+	view.inode = BPF_CORE_READ(owner, vfs_inode.i_ino);
 	view.ops_map_id = map_id_of(ops);
 	bpf_seq_write(ctx->meta->seq, &view, sizeof(view));
 	return 0;

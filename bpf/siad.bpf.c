@@ -167,6 +167,8 @@ void siad_cong_control(unsigned long long *ctx)
 	if (event || (s->round_start == tp->delivered &&
 		      (__u32)tp->tcp_mstamp - conn->synced_us >= SYNC_INTERVAL_US))
 		sync(sk, event);
+	else if (is_at_rest(tp))
+		flow_rest(sk);
 }
 
 SEC("struct_ops")

@@ -50,8 +50,14 @@ static __always_inline __u32 route_ifindex(const struct sock *sk)
 }
 
 /* Does data wait that the receiver has room for? Then only the network holds the flow back. */
-static __always_inline bool is_backlogged(__u32 snd_una, __u32 snd_nxt, __u32 write_seq,
-					  __u32 snd_wnd, __u32 mss)
+static __always_inline bool is_backlogged(const struct tcp_sock *tp)
 {
-	return write_seq - snd_nxt >= mss && snd_nxt - snd_una + mss <= snd_wnd;
+	return tp->write_seq - tp->snd_nxt >= tp->mss_cache &&
+	       tp->snd_nxt - tp->snd_una + tp->mss_cache <= tp->snd_wnd;
+}
+
+/* Is nothing in flight, and nothing about to be? Then no further ACK may ever come. */
+static __always_inline bool is_at_rest(const struct tcp_sock *tp)
+{
+	return !tp->packets_out && !is_backlogged(tp);
 }

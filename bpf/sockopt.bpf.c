@@ -156,6 +156,7 @@ int siad_getsockopt(struct bpf_sockopt *ctx)
 	options = bpf_sk_storage_get(&socket_options, sk, NULL, 0);
 	*value = options ? value_of(options, ctx->optname) : 0;
 	ctx->optlen = sizeof(*value);
+	barrier(); /* or clang makes one store of the two, which the verifier refuses */
 	ctx->retval = 0;
 	return ALLOW;
 }

@@ -85,14 +85,17 @@ struct siad_flow {
 	__u64 opened_us;
 	__u64 synced_us;
 	__u64 network_limited_us;
-	__u64 bytes_acked; /* the socket's counters, as far as totals has them */
-	__u64 retransmits;
+	__u64 bytes_acked; /* the socket's two counters, as far as totals has them */
+	__u32 retransmits;
+	__u32 load_id; /* which load of the code it runs */
 	struct siad_endpoints endpoints;
 	struct siad_rule rule;
 	__u32 generation; /* of the policy that rule was matched in, or 0 to match again */
 	__u32 ifindex;
 	struct siad_report report;
 	__u32 last_epoch_rounds;
+	__u32 srtt_us;
+	__u32 mss;
 	__u32 events[SIAD_EVENTS];
 	bool boosted;
 	bool backlogged;

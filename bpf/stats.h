@@ -20,25 +20,14 @@ static __always_inline struct siad_totals *totals_of(__u32 slot)
 	return bpf_map_lookup_elem(&totals, &slot);
 }
 
-/*
- * A flow that goes idle leaves its last bytes uncounted, so readers of the totals collect them.
- * They race with the flow itself: whoever moves the mark counts the distance.
- */
-static __always_inline void collect(__u64 *total, __u64 *mark, __u64 reading)
+/* Adds what the socket has counted since the last call. A disconnect resets its counters. */
+static __always_inline void count_progress(struct siad_totals *t, struct siad_flow *flow,
+					   const struct tcp_sock *tp)
 {
-	__u64 old = *(volatile __u64 *)mark;
-
-	if (reading > old && __sync_val_compare_and_swap(mark, old, reading) == old)
-		count(*total, reading - old);
-}
-
-/* The same at close, where losing the race is no option. It puts the mark out of reach. */
-static __always_inline void collect_last(__u64 *total, __u64 *mark, __u64 reading)
-{
-	__u64 old = __sync_lock_test_and_set(mark, ~0ULL);
-
-	if (reading > old)
-		count(*total, reading - old);
+	if (tp->bytes_acked > flow->bytes_acked)
+		count(t->bytes_acked, tp->bytes_acked - flow->bytes_acked);
+	if (tp->total_retrans > flow->retransmits)
+		count(t->retransmits, tp->total_retrans - flow->retransmits);
 }
 
 static __always_inline __u32 bucket_of(const __u32 *bounds, __u32 length, __u64 sample)

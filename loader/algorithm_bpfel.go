@@ -34,6 +34,7 @@ const (
 	algorithmProgSiadUndoCwnd       = "siad_undo_cwnd"
 	algorithmVarDelayBoundsUs       = "delay_bounds_us"
 	algorithmVarEpochBoundsPermille = "epoch_bounds_permille"
+	algorithmVarLoadId              = "load_id"
 )
 
 // loadAlgorithm returns the embedded CollectionSpec for algorithm.
@@ -108,6 +109,7 @@ type algorithmMapSpecs struct {
 type algorithmVariableSpecs struct {
 	DelayBoundsUs       *ebpf.VariableSpec `ebpf:"delay_bounds_us"`
 	EpochBoundsPermille *ebpf.VariableSpec `ebpf:"epoch_bounds_permille"`
+	LoadId              *ebpf.VariableSpec `ebpf:"load_id"`
 }
 
 // algorithmObjects contains all objects after they have been loaded into the kernel.
@@ -163,6 +165,7 @@ func (m *algorithmMaps) Close() error {
 type algorithmVariables struct {
 	DelayBoundsUs       *ebpf.Variable `ebpf:"delay_bounds_us"`
 	EpochBoundsPermille *ebpf.Variable `ebpf:"epoch_bounds_permille"`
+	LoadId              *ebpf.Variable `ebpf:"load_id"`
 }
 
 // algorithmPrograms contains all programs after they have been loaded into the kernel.

@@ -35,6 +35,15 @@ const (
 	bpfSiadCeilingSIAD_CEILING_COMPETING bpfSiadCeiling = 2
 )
 
+type bpfSiadEndpoints struct {
+	_     structs.HostLayout
+	Src   [16]uint8
+	Dst   [16]uint8
+	Sport uint16
+	Dport uint16
+	Netns uint32
+}
+
 type bpfSiadEvent uint32
 
 const (
@@ -47,53 +56,39 @@ const (
 	bpfSiadEventSIAD_EVENT_UNDO                bpfSiadEvent = 6
 )
 
-type bpfSiadFlowView struct {
-	_    structs.HostLayout
-	Flow struct {
-		_                structs.HostLayout
-		Id               uint64
-		OpenedUs         uint64
-		SyncedUs         uint64
-		NetworkLimitedUs uint64
-		BytesAcked       uint64
-		Retransmits      uint64
-		Endpoints        struct {
-			_     structs.HostLayout
-			Src   [16]uint8
-			Dst   [16]uint8
-			Sport uint16
-			Dport uint16
-			Netns uint32
-		}
-		Rule       bpfSiadRule
-		Generation uint32
-		Ifindex    uint32
-		Report     struct {
-			_            structs.HostLayout
-			Cwnd         uint32
-			Ssthresh     uint32
-			Incthresh    uint32
-			Alpha        uint32
-			NumRtt       uint32
-			RttMinUs     uint32
-			QueueDelayUs uint32
-			EpochRounds  uint32
-			Phase        bpfSiadPhase
-			Ceiling      bpfSiadCeiling
-		}
-		LastEpochRounds uint32
-		Events          [8]uint32
-		Boosted         bool
-		Backlogged      bool
-		_               [6]byte
+type bpfSiadFlow struct {
+	_                structs.HostLayout
+	Id               uint64
+	OpenedUs         uint64
+	SyncedUs         uint64
+	NetworkLimitedUs uint64
+	BytesAcked       uint64
+	Retransmits      uint32
+	LoadId           uint32
+	Endpoints        bpfSiadEndpoints
+	Rule             bpfSiadRule
+	Generation       uint32
+	Ifindex          uint32
+	Report           struct {
+		_            structs.HostLayout
+		Cwnd         uint32
+		Ssthresh     uint32
+		Incthresh    uint32
+		Alpha        uint32
+		NumRtt       uint32
+		RttMinUs     uint32
+		QueueDelayUs uint32
+		EpochRounds  uint32
+		Phase        bpfSiadPhase
+		Ceiling      bpfSiadCeiling
 	}
-	BytesAcked  uint64
-	Retransmits uint32
-	Cwnd        uint32
-	SrttUs      uint32
-	Mss         uint32
-	Backlogged  bool
-	_           [7]byte
+	LastEpochRounds uint32
+	SrttUs          uint32
+	Mss             uint32
+	Events          [8]uint32
+	Boosted         bool
+	Backlogged      bool
+	_               [6]byte
 }
 
 type bpfSiadKind uint32
@@ -162,14 +157,7 @@ type bpfSiadSettings struct {
 
 type bpfSiadSocketView struct {
 	_         structs.HostLayout
-	Endpoints struct {
-		_     structs.HostLayout
-		Src   [16]uint8
-		Dst   [16]uint8
-		Sport uint16
-		Dport uint16
-		Netns uint32
-	}
+	Endpoints bpfSiadEndpoints
 	Inode     uint64
 	OpsMapId  uint32
 	Listening bool
@@ -194,25 +182,20 @@ type bpfSiadTotals struct {
 //
 // Used for safe lookups in a Collection or CollectionSpec.
 const (
-	bpfMapBoosts              = "boosts"
-	bpfMapFlows               = "flows"
-	bpfMapLastFlowId          = "last_flow_id"
-	bpfMapPolicy              = "policy"
-	bpfMapRuleTables          = "rule_tables"
-	bpfMapSocketOptions       = "socket_options"
-	bpfMapTotals              = "totals"
-	bpfMapUnlistedFlows       = "unlisted_flows"
-	bpfProgCollectFlows       = "collect_flows"
-	bpfProgListFlows          = "list_flows"
-	bpfProgListSockets        = "list_sockets"
-	bpfVarAlgorithmName       = "algorithm_name"
-	bpfVarDelayBoundsUs       = "delay_bounds_us"
-	bpfVarEpochBoundsPermille = "epoch_bounds_permille"
-	bpfVarGoEvent             = "go_event"
-	bpfVarGoFlowView          = "go_flow_view"
-	bpfVarGoLimit             = "go_limit"
-	bpfVarGoRuleKey           = "go_rule_key"
-	bpfVarGoSocketView        = "go_socket_view"
+	bpfMapBoosts        = "boosts"
+	bpfMapFlows         = "flows"
+	bpfMapLastFlowId    = "last_flow_id"
+	bpfMapPolicy        = "policy"
+	bpfMapRuleTables    = "rule_tables"
+	bpfMapSocketOptions = "socket_options"
+	bpfMapTotals        = "totals"
+	bpfMapUnlistedFlows = "unlisted_flows"
+	bpfProgListSockets  = "list_sockets"
+	bpfVarAlgorithmName = "algorithm_name"
+	bpfVarGoEvent       = "go_event"
+	bpfVarGoLimit       = "go_limit"
+	bpfVarGoRuleKey     = "go_rule_key"
+	bpfVarGoSocketView  = "go_socket_view"
 )
 
 // loadBpf returns the embedded CollectionSpec for bpf.
@@ -257,9 +240,7 @@ type bpfSpecs struct {
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type bpfProgramSpecs struct {
-	CollectFlows *ebpf.ProgramSpec `ebpf:"collect_flows"`
-	ListFlows    *ebpf.ProgramSpec `ebpf:"list_flows"`
-	ListSockets  *ebpf.ProgramSpec `ebpf:"list_sockets"`
+	ListSockets *ebpf.ProgramSpec `ebpf:"list_sockets"`
 }
 
 // bpfMapSpecs contains maps before they are loaded into the kernel.
@@ -280,14 +261,11 @@ type bpfMapSpecs struct {
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type bpfVariableSpecs struct {
-	AlgorithmName       *ebpf.VariableSpec `ebpf:"algorithm_name"`
-	DelayBoundsUs       *ebpf.VariableSpec `ebpf:"delay_bounds_us"`
-	EpochBoundsPermille *ebpf.VariableSpec `ebpf:"epoch_bounds_permille"`
-	GoEvent             *ebpf.VariableSpec `ebpf:"go_event"`
-	GoFlowView          *ebpf.VariableSpec `ebpf:"go_flow_view"`
-	GoLimit             *ebpf.VariableSpec `ebpf:"go_limit"`
-	GoRuleKey           *ebpf.VariableSpec `ebpf:"go_rule_key"`
-	GoSocketView        *ebpf.VariableSpec `ebpf:"go_socket_view"`
+	AlgorithmName *ebpf.VariableSpec `ebpf:"algorithm_name"`
+	GoEvent       *ebpf.VariableSpec `ebpf:"go_event"`
+	GoLimit       *ebpf.VariableSpec `ebpf:"go_limit"`
+	GoRuleKey     *ebpf.VariableSpec `ebpf:"go_rule_key"`
+	GoSocketView  *ebpf.VariableSpec `ebpf:"go_socket_view"`
 }
 
 // bpfObjects contains all objects after they have been loaded into the kernel.
@@ -337,29 +315,22 @@ func (m *bpfMaps) Close() error {
 //
 // It can be passed to loadBpfObjects or ebpf.CollectionSpec.LoadAndAssign.
 type bpfVariables struct {
-	AlgorithmName       *ebpf.Variable `ebpf:"algorithm_name"`
-	DelayBoundsUs       *ebpf.Variable `ebpf:"delay_bounds_us"`
-	EpochBoundsPermille *ebpf.Variable `ebpf:"epoch_bounds_permille"`
-	GoEvent             *ebpf.Variable `ebpf:"go_event"`
-	GoFlowView          *ebpf.Variable `ebpf:"go_flow_view"`
-	GoLimit             *ebpf.Variable `ebpf:"go_limit"`
-	GoRuleKey           *ebpf.Variable `ebpf:"go_rule_key"`
-	GoSocketView        *ebpf.Variable `ebpf:"go_socket_view"`
+	AlgorithmName *ebpf.Variable `ebpf:"algorithm_name"`
+	GoEvent       *ebpf.Variable `ebpf:"go_event"`
+	GoLimit       *ebpf.Variable `ebpf:"go_limit"`
+	GoRuleKey     *ebpf.Variable `ebpf:"go_rule_key"`
+	GoSocketView  *ebpf.Variable `ebpf:"go_socket_view"`
 }
 
 // bpfPrograms contains all programs after they have been loaded into the kernel.
 //
 // It can be passed to loadBpfObjects or ebpf.CollectionSpec.LoadAndAssign.
 type bpfPrograms struct {
-	CollectFlows *ebpf.Program `ebpf:"collect_flows"`
-	ListFlows    *ebpf.Program `ebpf:"list_flows"`
-	ListSockets  *ebpf.Program `ebpf:"list_sockets"`
+	ListSockets *ebpf.Program `ebpf:"list_sockets"`
 }
 
 func (p *bpfPrograms) Close() error {
 	return _BpfClose(
-		p.CollectFlows,
-		p.ListFlows,
 		p.ListSockets,
 	)
 }

@@ -84,10 +84,16 @@ func (o Options) pins() pinDir {
 // detach its methods return [ErrNotAttached], until the next attach.
 type Handle struct {
 	pins   pinDir
-	cached atomic.Pointer[catalog]
+	cached atomic.Pointer[cachedCatalog]
 }
 
 // Open returns a handle to an attached SIAD, or [ErrNotAttached].
 func Open(opts Options) (*Handle, error) {
-	return nil, errors.ErrUnsupported
+	if err := opts.validate(); err != nil {
+		return nil, err
+	}
+	if _, err := opts.pins().readRecord(opts.Name); err != nil {
+		return nil, err
+	}
+	return &Handle{pins: opts.pins()}, nil
 }

@@ -1,0 +1,251 @@
+package loader
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"os"
+	"time"
+
+	"github.com/cilium/ebpf"
+	"golang.org/x/sys/unix"
+)
+
+// Outcome is what [Attach] did to the registration.
+type Outcome string
+
+// The outcomes of [Attach].
+const (
+	Registered Outcome = "registered"
+	Upgraded   Outcome = "upgraded"
+	Unchanged  Outcome = "unchanged" // the same code was already registered
+)
+
+// AttachResult is the report of [Attach].
+type AttachResult struct {
+	Outcome Outcome
+	// Warnings say what could not be done, such as visiting other network namespaces.
+	Warnings []string
+}
+
+// Attach registers SIAD, or upgrades it in place and keeps rules and counters. It repairs what
+// an interrupted command left. If it fails, what worked before goes on working.
+func Attach(opts Options) (*Handle, AttachResult, error) {
+	if err := opts.validate(); err != nil {
+		return nil, AttachResult{}, err
+	}
+	if err := checkPrivileges(); err != nil {
+		return nil, AttachResult{}, err
+	}
+	a := &attachment{opts: opts, Handle: &Handle{pins: opts.pins()}, linker: newLinker()}
+	defer a.linker.Close()
+	if _, err := findOpsValue(a.linker.types); err != nil {
+		return nil, AttachResult{}, err
+	}
+	for {
+		if err := a.pins.create(); err != nil {
+			return nil, AttachResult{}, err
+		}
+		lock, err := a.pins.lock()
+		if errors.Is(err, ErrNotAttached) {
+			continue // a detach has just removed the folder
+		} else if err != nil {
+			return nil, AttachResult{}, err
+		}
+		err = a.run()
+		lock.Close()
+		if err != nil {
+			return nil, AttachResult{}, err
+		}
+		return a.Handle, a.result, nil
+	}
+}
+
+// An attachment is one call of Attach. All that can be refused is done in prepare, which changes
+// nothing. Each step of commit can be run again after a crash at any point.
+type attachment struct {
+	*Handle
+	opts   Options
+	linker *linker
+	result AttachResult
+
+	record    record
+	first     bool       // no earlier attach has left anything
+	old       ebpf.MapID // registered now, or 0
+	hash      string
+	loadID    uint32
+	algorithm *algorithm // nil if the registered code stays
+	hooks     *hooks     // nil without socket options
+	rules     *catalog   // nil if the rules in force stay
+}
+
+func (a *attachment) run() error {
+	if err := a.prepare(); err != nil {
+		_ = os.Remove(string(a.pins)) // if it is empty
+		return err
+	}
+	err := a.commit()
+	if err != nil && a.first {
+		return errors.Join(err, a.pins.removeAll())
+	}
+	return err
+}
+
+func (a *attachment) prepare() error {
+	if err := a.survey(); err != nil {
+		return err
+	}
+	if a.opts.MakeDefault {
+		if err := unix.Access(defaultSysctl, unix.W_OK); err != nil {
+			return cannotSetDefault(a.record.Name, fmt.Errorf("%s: %w", defaultSysctl, err))
+		}
+	}
+	if err := a.linker.openShared(a.pins, cmp.Or(a.opts.MaxFlows, DefaultMaxFlows)); err != nil {
+		return err
+	}
+	for _, step := range []func() error{a.prepareRules, a.prepareHooks, a.prepareCode} {
+		if err := step(); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// survey finds out what is there already.
+func (a *attachment) survey() (err error) {
+	a.record, err = a.pins.readRecord(a.opts.Name)
+	unrecorded := errors.Is(err, ErrNotAttached)
+	if unrecorded {
+		a.record = record{Name: cmp.Or(a.opts.Name, DefaultName), AttachedAt: time.Now(), PreviousDefault: fallbackDefaults[0]}
+	} else if err != nil {
+		return err
+	}
+	a.record.Format = pinFormat
+	if name := currentDefault(); name != a.record.Name && (unrecorded || a.opts.MakeDefault) {
+		a.record.PreviousDefault = name
+	}
+	if a.old, err = a.pins.registered(); err != nil {
+		return err
+	}
+	a.first = unrecorded && a.old == 0
+	if a.old == 0 && !awaitFree(a.record.Name) {
+		return nameTaken(a.record.Name)
+	}
+	return nil
+}
+
+func (a *attachment) prepareRules() (err error) {
+	policy, err := readPolicy(a.linker.shared[bpfMapPolicy])
+	if err != nil {
+		return err
+	}
+	if a.opts.Config == nil && policy.Generation != 0 && len(a.linker.created) == 0 && exists(a.pins.path(catalogPin(policy.Generation))) {
+		return nil
+	}
+	if a.rules, err = a.salvageCatalog(policy.Generation); err != nil {
+		return err
+	}
+	a.rules.forgetLost(a.linker.created)
+	if a.opts.Config != nil {
+		a.rules.apply(*a.opts.Config)
+	}
+	return a.rules.prepare(a.linker.shared[bpfMapTotals])
+}
+
+func (a *attachment) prepareHooks() (err error) {
+	path := cmp.Or(a.opts.SockoptCgroup, a.record.SockoptCgroup)
+	if path == "" {
+		return nil
+	}
+	a.hooks, err = a.linker.loadHooks(path)
+	if errors.Is(err, errNoCgroup) && a.opts.SockoptCgroup == "" {
+		a.result.Warnings = append(a.result.Warnings, fmt.Sprintf("the socket options are off until the cgroup %s is back", path))
+		return nil
+	}
+	return err
+}
+
+func (a *attachment) prepareCode() error {
+	spec, err := algorithmSpec(a.opts.Object)
+	if err != nil {
+		return err
+	}
+	a.hash = hashSpec(spec)
+	switch {
+	case a.old == 0:
+		a.result.Outcome = Registered
+	case a.old != a.record.OpsID || a.hash != a.record.Hash || len(a.linker.created) > 0:
+		a.result.Outcome = Upgraded
+	default:
+		a.result.Outcome = Unchanged
+		return nil
+	}
+	if variable := spec.Variables[algorithmVarLoadId]; variable != nil {
+		a.loadID = rand.Uint32()
+		if err := variable.Set(a.loadID); err != nil {
+			return err
+		}
+	}
+	a.algorithm, err = a.linker.loadAlgorithm(spec)
+	return err
+}
+
+func (a *attachment) commit() error {
+	if len(a.linker.created) > 0 {
+		a.record.OpsID = 0 // whatever is registered does not know the new maps
+	}
+	if err := a.pins.writeJSON(recordPin, a.record); err != nil {
+		return err
+	}
+	for _, name := range a.linker.created {
+		if err := a.pins.pin(name, a.linker.shared[name]); err != nil {
+			return err
+		}
+	}
+	for _, step := range []func() error{a.commitRules, a.commitCode, a.commitHooks} {
+		if err := step(); err != nil {
+			return err
+		}
+	}
+	if err := a.pins.writeJSON(recordPin, a.record); err != nil {
+		return err
+	}
+	if a.opts.MakeDefault {
+		return setDefault(a.record.Name)
+	}
+	return nil
+}
+
+func (a *attachment) commitRules() error {
+	if a.rules == nil {
+		return nil
+	}
+	return a.publish(a.rules)
+}
+
+func (a *attachment) commitCode() error {
+	if a.algorithm == nil {
+		return nil
+	}
+	name := a.record.Name
+	oldListeners := listenersToRemember(name)
+	id, err := a.pins.register(a.linker, a.algorithm, name, a.old)
+	if err != nil {
+		return err
+	}
+	if !a.first || currentDefault() == name {
+		_, warnings := replaceDefaults(name, name)
+		a.result.Warnings = append(a.result.Warnings, warnings...)
+	}
+	a.record.Hash, a.record.OpsID, a.record.LoadID = a.hash, id, a.loadID
+	a.record.OldListeners = oldListeners
+	return nil
+}
+
+func (a *attachment) commitHooks() error {
+	if a.hooks == nil {
+		return nil
+	}
+	return a.hooks.attach(a.pins, &a.record)
+}

@@ -1,0 +1,77 @@
+package loader
+
+import (
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/cilium/ebpf"
+	"golang.org/x/sys/unix"
+)
+
+const (
+	maxLease  = time.Minute
+	maxBoosts = int(bpfSiadLimitSIAD_MAX_BOOSTS)
+)
+
+// Boost lowers the Num_RTT of up to 65,536 flows, given by id, but not below the floor. It ends
+// all earlier boosts; nil ends them all. The kernel ends them itself after the lease, of at most
+// a minute.
+func (h *Handle) Boost(numRTT map[uint64]uint32, lease time.Duration) error {
+	if len(numRTT) > maxBoosts {
+		return fmt.Errorf("%w: at most %d flows can be boosted, not %d", ErrLimit, maxBoosts, len(numRTT))
+	}
+	if len(numRTT) > 0 && (lease <= 0 || lease > maxLease) {
+		return fmt.Errorf("%w: a lease is above zero and at most %v, not %v", ErrInvalid, maxLease, lease)
+	}
+	for id, n := range numRTT {
+		if n < MinNumRTT || n > MaxNumRTT {
+			return fmt.Errorf("%w: Num_RTT is %d to %d, not %d as for flow %d", ErrInvalid, MinNumRTT, MaxNumRTT, n, id)
+		}
+	}
+	if _, err := h.pins.readRecord(""); err != nil {
+		return err
+	}
+	boosts, err := h.pins.openMap(bpfMapBoosts)
+	if err != nil {
+		return err
+	}
+	defer boosts.Close()
+	if err := dropBoosts(boosts, numRTT); err != nil {
+		return fmt.Errorf("end boosts: %w", err)
+	}
+	expires := uint64((monotonicNow() + lease).Microseconds())
+	for id, n := range numRTT {
+		if err := boosts.Put(id, &bpfSiadBoost{ExpiresUs: expires, NumRtt: n}); err != nil {
+			return fmt.Errorf("boost flow %d: %w", id, err)
+		}
+	}
+	return nil
+}
+
+func dropBoosts(boosts *ebpf.Map, keep map[uint64]uint32) error {
+	var (
+		id    uint64
+		boost bpfSiadBoost
+		stale []uint64
+	)
+	entries := boosts.Iterate()
+	for entries.Next(&id, &boost) {
+		if keep[id] == 0 {
+			stale = append(stale, id)
+		}
+	}
+	for _, id := range stale {
+		if err := boosts.Delete(id); err != nil && !errors.Is(err, ebpf.ErrKeyNotExist) {
+			return err
+		}
+	}
+	return entries.Err()
+}
+
+// monotonicNow reads the clock that TCP and BPF use.
+func monotonicNow() time.Duration {
+	var now unix.Timespec
+	_ = unix.ClockGettime(unix.CLOCK_MONOTONIC, &now)
+	return time.Duration(now.Nano())
+}

@@ -1,0 +1,224 @@
+package loader
+
+import (
+	"errors"
+	"fmt"
+	"iter"
+	"net/netip"
+	"time"
+
+	"github.com/cilium/ebpf"
+)
+
+// Phase is the part of an epoch that a flow is in.
+type Phase string
+
+// The phases.
+const (
+	PhaseSlowStart       Phase = "slow_start"
+	PhaseLinearIncrement Phase = "linear_increment"
+	PhaseFastIncrease    Phase = "fast_increase"
+	PhaseDrain           Phase = "drain" // after a decrease, until the queue is seen empty
+)
+
+// Ceiling says what a flow does about its MaxDelay.
+type Ceiling string
+
+// The states of the ceiling.
+const (
+	CeilingOff       Ceiling = "off"
+	CeilingHolding   Ceiling = "holding"
+	CeilingCompeting Ceiling = "competing" // the queue is someone else's: only loss and ECN count
+)
+
+// Counters count what happened to one flow, or to many.
+type Counters struct {
+	BytesAcked  uint64
+	Retransmits uint64 // segments
+
+	// Congestion events, by cause.
+	LossEvents, ECNEvents, DelayEvents, RTOEvents uint64
+
+	AdditionalDecreases uint64
+	Undos               uint64
+}
+
+// A Flow is a live connection, as of its last report. It reports at each event, when it falls idle,
+// and once per round trip but at most about every 30 ms. Windows are in segments.
+type Flow struct {
+	ID       uint64 // never reused while SIAD stays attached
+	Src, Dst netip.AddrPort
+	Netns    uint32 // inode number of its network namespace
+	Age      time.Duration
+
+	// Rule gave the flow its Settings, here with nothing left out and no ceiling as zero. An idle flow
+	// keeps them until it sends again; if the rule is gone by then, only its Kind is set.
+	Rule     Selector
+	RuleName string
+	Settings Settings
+	Boosted  bool
+	NumRTT   uint32 // in force: set, derived from Num_ms, or boosted
+
+	Phase       Phase
+	Ceiling     Ceiling
+	Cwnd        uint32
+	Ssthresh    uint32 // 0 until the first decrease
+	Incthresh   uint32
+	Alpha       float64 // segments per round trip
+	MSS         uint32
+	EpochRounds uint32 // round trips in the last whole epoch
+
+	MinRTT, SRTT, QueueDelay time.Duration
+
+	// AppLimited says that the application or the receiver holds the flow back.
+	AppLimited bool
+	// NetworkLimited is the total time for which neither did. It grows once per round trip.
+	NetworkLimited time.Duration
+
+	Counters
+}
+
+// Flows streams the flow table, in no order and in constant memory. No id comes twice.
+// An error is the last item.
+func (h *Handle) Flows() iter.Seq2[Flow, error] {
+	return func(yield func(Flow, error) bool) {
+		c, err := h.catalog()
+		if err == nil {
+			now, defaults := monotonicNow(), c.defaults()
+			err = h.pins.eachFlow(func(entry *bpfSiadFlow) bool {
+				flow := entry.decode(now)
+				c.describeRule(&flow, entry.Rule, defaults)
+				return yield(flow, nil)
+			})
+		}
+		if err != nil {
+			yield(Flow{}, err)
+		}
+	}
+}
+
+// eachFlow visits the flow table until visit returns false.
+func (d pinDir) eachFlow(visit func(*bpfSiadFlow) bool) error {
+	table, err := d.openMap(bpfMapFlows)
+	if err != nil {
+		return err
+	}
+	defer table.Close()
+	const batchSize = 512
+	sockets, entries := make([]uint64, batchSize), make([]bpfSiadFlow, batchSize)
+	var cursor ebpf.MapBatchCursor
+	for {
+		n, err := table.BatchLookup(&cursor, sockets, entries, nil)
+		if err != nil && !errors.Is(err, ebpf.ErrKeyNotExist) {
+			return fmt.Errorf("read the flow table: %w", err)
+		}
+		for i := range n {
+			if !visit(&entries[i]) {
+				return nil
+			}
+		}
+		if err != nil {
+			return nil
+		}
+	}
+}
+
+// alphaOne is SIAD_ONE, the algorithm's fixed-point scale.
+const alphaOne = 256
+
+var (
+	phases = [...]Phase{
+		bpfSiadPhaseSIAD_SLOW_START:       PhaseSlowStart,
+		bpfSiadPhaseSIAD_LINEAR_INCREMENT: PhaseLinearIncrement,
+		bpfSiadPhaseSIAD_FAST_INCREASE:    PhaseFastIncrease,
+		bpfSiadPhaseSIAD_DRAIN:            PhaseDrain,
+	}
+	ceilings = [...]Ceiling{
+		bpfSiadCeilingSIAD_CEILING_OFF:       CeilingOff,
+		bpfSiadCeilingSIAD_CEILING_HOLDING:   CeilingHolding,
+		bpfSiadCeilingSIAD_CEILING_COMPETING: CeilingCompeting,
+	}
+	kinds = [...]Kind{
+		bpfSiadKindSIAD_KIND_DEFAULT: KindDefault,
+		bpfSiadKindSIAD_KIND_SOCKET:  KindSocket,
+		bpfSiadKindSIAD_KIND_FLOW:    KindFlow,
+		bpfSiadKindSIAD_KIND_CGROUP:  KindCgroup,
+		bpfSiadKindSIAD_KIND_DPORT:   KindDport,
+		bpfSiadKindSIAD_KIND_SPORT:   KindSport,
+		bpfSiadKindSIAD_KIND_DST4:    KindDst,
+		bpfSiadKindSIAD_KIND_DST6:    KindDst,
+		bpfSiadKindSIAD_KIND_DEV:     KindDev,
+	}
+)
+
+// nameOf gives "" for a value that only newer code knows.
+func nameOf[Name ~string, Value ~uint32](names []Name, value Value) Name {
+	if int(value) >= len(names) {
+		return ""
+	}
+	return names[value]
+}
+
+func microseconds[N uint32 | uint64](n N) time.Duration { return time.Duration(n) * time.Microsecond }
+
+func (e *bpfSiadEndpoints) decode() (src, dst netip.AddrPort) {
+	return netip.AddrPortFrom(netip.AddrFrom16(e.Src).Unmap(), e.Sport), netip.AddrPortFrom(netip.AddrFrom16(e.Dst).Unmap(), e.Dport)
+}
+
+func decodeCounters[N uint32 | uint64](bytesAcked, retransmits uint64, events []N) Counters {
+	return Counters{
+		BytesAcked:          bytesAcked,
+		Retransmits:         retransmits,
+		LossEvents:          uint64(events[bpfSiadEventSIAD_EVENT_LOSS]),
+		ECNEvents:           uint64(events[bpfSiadEventSIAD_EVENT_ECN]),
+		DelayEvents:         uint64(events[bpfSiadEventSIAD_EVENT_DELAY]),
+		RTOEvents:           uint64(events[bpfSiadEventSIAD_EVENT_RTO]),
+		AdditionalDecreases: uint64(events[bpfSiadEventSIAD_EVENT_ADDITIONAL_DECREASE]),
+		Undos:               uint64(events[bpfSiadEventSIAD_EVENT_UNDO]),
+	}
+}
+
+func (f *bpfSiadFlow) decode(now time.Duration) Flow {
+	report := &f.Report
+	src, dst := f.Endpoints.decode()
+	return Flow{
+		ID: f.Id, Src: src, Dst: dst, Netns: f.Endpoints.Netns,
+		Age:            max(now-microseconds(f.OpenedUs), 0),
+		Boosted:        f.Boosted,
+		NumRTT:         report.NumRtt,
+		Phase:          nameOf(phases[:], report.Phase),
+		Ceiling:        nameOf(ceilings[:], report.Ceiling),
+		Cwnd:           report.Cwnd,
+		Ssthresh:       report.Ssthresh,
+		Incthresh:      report.Incthresh,
+		Alpha:          float64(report.Alpha) / alphaOne,
+		MSS:            f.Mss,
+		EpochRounds:    f.LastEpochRounds,
+		MinRTT:         microseconds(report.RttMinUs),
+		SRTT:           microseconds(f.SrttUs),
+		QueueDelay:     microseconds(report.QueueDelayUs),
+		AppLimited:     !f.Backlogged,
+		NetworkLimited: microseconds(f.NetworkLimitedUs),
+		Counters:       decodeCounters(f.BytesAcked, uint64(f.Retransmits), f.Events[:]),
+	}
+}
+
+func (c *catalog) describeRule(flow *Flow, rule bpfSiadRule, defaults Settings) {
+	flow.Rule.Kind = nameOf(kinds[:], rule.Kind)
+	flow.Settings = Settings{NumMS: rule.Settings.NumMs, MaxDelay: microseconds(rule.Settings.MaxDelayUs)}
+	if rule.Settings.NumMs == 0 {
+		flow.Settings.NumRTT = rule.Settings.NumRtt
+	}
+	// The report was made before the flow got these settings.
+	if flow.Settings.MaxDelay == 0 {
+		flow.Ceiling = CeilingOff
+	} else if flow.Ceiling == CeilingOff {
+		flow.Ceiling = CeilingHolding
+	}
+	if rule.Kind == bpfSiadKindSIAD_KIND_DEFAULT {
+		flow.Settings.MinRate = defaults.MinRate
+	} else if e := c.byID(rule.Id); e != nil {
+		flow.Rule, flow.RuleName = e.Selector, e.Name
+		flow.Settings.MinRate = e.Settings.over(defaults).MinRate
+	}
+}

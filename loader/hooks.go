@@ -1,0 +1,104 @@
+package loader
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/cilium/ebpf"
+	"github.com/cilium/ebpf/link"
+)
+
+var (
+	hookNames   = []string{hooksProgSiadSubflows, hooksProgSiadGetsockopt, hooksProgSiadSetsockopt}
+	errNoCgroup = errors.New("does not exist")
+)
+
+// hooks are the programs behind the socket options, loaded for one cgroup.
+type hooks struct {
+	cgroup   string
+	dir      string
+	id       uint64
+	spec     *ebpf.CollectionSpec
+	programs map[string]*ebpf.Program
+}
+
+func (l *linker) loadHooks(cgroup string) (*hooks, error) {
+	selector, err := Selector{Kind: KindCgroup, Cgroup: cgroup}.Canonical()
+	if err != nil {
+		return nil, err
+	}
+	h := &hooks{cgroup: selector.Cgroup}
+	if h.dir, h.id, err = findCgroup(h.cgroup); err != nil {
+		return nil, err
+	}
+	if h.id == 0 {
+		return nil, fmt.Errorf("the cgroup for the socket options, %s, %w; create it, or name one above it, such as its slice", h.dir, errNoCgroup)
+	}
+	if h.spec, err = loadHooks(); err != nil {
+		return nil, err
+	}
+	h.programs, err = l.load(h.spec, hookNames...)
+	return h, err
+}
+
+// attach puts the hooks in place of any earlier ones, with no gap, and notes them in the record.
+func (h *hooks) attach(pins pinDir, rec *record) error {
+	for _, name := range hookNames {
+		if err := h.attachOne(pins, name); err != nil {
+			return fmt.Errorf("offer the socket options in %s: %w", h.dir, err)
+		}
+	}
+	rec.SockoptCgroup, rec.SockoptCgroupID = h.cgroup, h.id
+	return nil
+}
+
+func (h *hooks) attachOne(pins pinDir, name string) error {
+	hook, err := link.AttachCgroup(link.CgroupOptions{Path: h.dir, Attach: h.spec.Programs[name].AttachType, Program: h.programs[name]})
+	if err != nil {
+		return err
+	}
+	defer hook.Close()
+	old, err := link.LoadPinnedLink(pins.path(name), nil)
+	if err != nil {
+		return pins.pin(name, hook)
+	}
+	defer old.Close()
+	if err := pins.pin(name, hook); err != nil {
+		return err
+	}
+	return old.Detach()
+}
+
+// hooksAreStale reports whether their cgroup has been made anew, which has shed them.
+func hooksAreStale(rec record) bool {
+	if rec.SockoptCgroup == "" {
+		return false
+	}
+	_, id, _ := findCgroup(rec.SockoptCgroup)
+	return id != 0 && id != rec.SockoptCgroupID
+}
+
+func (h *Handle) rehook() error {
+	lock, err := h.pins.lock()
+	if err != nil {
+		return err
+	}
+	defer lock.Close()
+	rec, err := h.pins.readRecord("")
+	if err != nil || !hooksAreStale(rec) {
+		return err
+	}
+	l := newLinker()
+	defer l.Close()
+	if err := l.openShared(h.pins, DefaultMaxFlows); err != nil {
+		return err
+	}
+	hooks, err := l.loadHooks(rec.SockoptCgroup)
+	if err != nil {
+		return err
+	}
+	if err := hooks.attach(h.pins, &rec); err != nil {
+		return err
+	}
+	return h.pins.writeJSON(recordPin, rec)
+}

@@ -1,0 +1,177 @@
+package loader
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"encoding/binary"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/cilium/ebpf"
+	"github.com/cilium/ebpf/btf"
+	"golang.org/x/sys/unix"
+)
+
+// sharedMapNames are the maps that every object sees, and that outlive an upgrade.
+var sharedMapNames = []string{
+	bpfMapPolicy, bpfMapRuleTables, bpfMapBoosts, bpfMapSocketOptions, bpfMapFlows, bpfMapUnlistedFlows,
+	bpfMapLastFlowId, bpfMapTotals, hooksMapMptcpTickets, hooksMapMptcpOptions,
+}
+
+func algorithmSpec(object []byte) (*ebpf.CollectionSpec, error) {
+	if object == nil {
+		return loadAlgorithm()
+	}
+	spec, err := ebpf.LoadCollectionSpecFromReader(bytes.NewReader(object))
+	if err != nil {
+		return nil, fmt.Errorf("%w: not a BPF object: %w", ErrInvalid, err)
+	}
+	return spec, nil
+}
+
+// Hash identifies the instructions and constants of a BPF object, whatever its comments and
+// line numbers. Nil stands for the built-in algorithm.
+func Hash(object []byte) (string, error) {
+	spec, err := algorithmSpec(object)
+	if err != nil {
+		return "", err
+	}
+	return hashSpec(spec), nil
+}
+
+func hashSpec(spec *ebpf.CollectionSpec) string {
+	var text []byte
+	for _, name := range slices.Sorted(maps.Keys(spec.Programs)) {
+		text = append(text, spec.Programs[name].AttachTo...)
+		for _, ins := range spec.Programs[name].Instructions {
+			text = binary.LittleEndian.AppendUint16(text, uint16(ins.OpCode))
+			text = append(text, byte(ins.Dst), byte(ins.Src))
+			text = binary.LittleEndian.AppendUint16(text, uint16(ins.Offset))
+			text = binary.LittleEndian.AppendUint64(text, uint64(ins.Constant))
+			text = append(text, ins.Reference()...)
+		}
+	}
+	for _, name := range slices.Sorted(maps.Keys(spec.Maps)) {
+		m := spec.Maps[name]
+		text = fmt.Append(text, name, m.Type, m.KeySize, m.ValueSize, m.MaxEntries, m.Flags, m.Contents)
+	}
+	sum := sha256.Sum256(text)
+	return hex.EncodeToString(sum[:8])
+}
+
+// A linker loads objects against one set of shared maps, and owns all that it has loaded.
+type linker struct {
+	types   *btf.Cache
+	shared  map[string]*ebpf.Map
+	created []string // the shared maps that were not pinned, or not fit for use
+	loaded  []*ebpf.Collection
+}
+
+func newLinker() *linker {
+	return &linker{types: btf.NewCache(), shared: map[string]*ebpf.Map{}}
+}
+
+func (l *linker) Close() {
+	for _, collection := range l.loaded {
+		collection.Close()
+	}
+	for _, m := range l.shared {
+		m.Close()
+	}
+}
+
+// openShared takes each shared map from the pins, or else creates it. Empty pins create all.
+func (l *linker) openShared(pins pinDir, maxFlows int) error {
+	spec, err := loadHooks()
+	if err != nil {
+		return err
+	}
+	spec.Maps[bpfMapFlows].MaxEntries = uint32(maxFlows)
+	for _, name := range sharedMapNames {
+		if pins != "" && exists(pins.path(name)) {
+			m, err := pins.openMap(name)
+			if err != nil {
+				return err
+			}
+			if sizedLike(spec.Maps[name], m).Compatible(m) == nil {
+				l.shared[name] = m
+				continue
+			}
+			m.Close()
+		}
+		m, err := ebpf.NewMap(spec.Maps[name])
+		if err != nil {
+			return explainLoad(fmt.Errorf("create map %s: %w", name, err))
+		}
+		l.shared[name] = m
+		l.created = append(l.created, name)
+	}
+	return nil
+}
+
+// sizedLike lets the flow table keep the size that it was given at the first attach.
+func sizedLike(spec *ebpf.MapSpec, m *ebpf.Map) *ebpf.MapSpec {
+	if spec.Name == bpfMapFlows {
+		spec = spec.Copy()
+		spec.MaxEntries = m.MaxEntries()
+	}
+	return spec
+}
+
+// load loads the named programs, and only the maps that they use. Nothing runs them yet.
+func (l *linker) load(spec *ebpf.CollectionSpec, programs ...string) (map[string]*ebpf.Program, error) {
+	kernel, err := l.types.Kernel()
+	if err != nil {
+		return nil, explainLoad(err)
+	}
+	part := &ebpf.CollectionSpec{
+		Programs: map[string]*ebpf.ProgramSpec{}, Maps: map[string]*ebpf.MapSpec{}, Variables: map[string]*ebpf.VariableSpec{},
+		Types: spec.Types, ByteOrder: spec.ByteOrder,
+	}
+	replacements := map[string]*ebpf.Map{}
+	for _, name := range programs {
+		part.Programs[name] = spec.Programs[name]
+		for _, ins := range spec.Programs[name].Instructions {
+			name := ins.Reference()
+			if !ins.IsLoadFromMap() || spec.Maps[name] == nil {
+				continue
+			}
+			part.Maps[name] = spec.Maps[name]
+			if m := l.shared[name]; m != nil {
+				part.Maps[name], replacements[name] = sizedLike(spec.Maps[name], m), m
+			}
+		}
+	}
+	for name, variable := range spec.Variables {
+		if part.Maps[variable.SectionName] != nil {
+			part.Variables[name] = variable
+		}
+	}
+	collection, err := ebpf.NewCollectionWithOptions(part, ebpf.CollectionOptions{
+		MapReplacements: replacements,
+		Cache:           l.types,
+		// Every type we use is built in. Searching the modules too is slow on a real host.
+		Programs: ebpf.ProgramOptions{KernelTypes: kernel},
+	})
+	if err != nil {
+		return nil, explainLoad(err)
+	}
+	l.loaded = append(l.loaded, collection)
+	return collection.Programs, nil
+}
+
+// explainLoad adds the likely cause to the kernel's refusal, which is often a bare errno.
+func explainLoad(err error) error {
+	if cause := checkKernelVersion(); cause != nil {
+		return fmt.Errorf("%w (%w)", cause, err)
+	}
+	if rejected, ok := errors.AsType[*ebpf.VerifierError](err); ok && len(rejected.Log) > 0 && !errors.Is(err, unix.EPERM) {
+		return fmt.Errorf("the verifier of Linux %s rejected SIAD; please report this, with the log below: %w\n%s",
+			kernelRelease(), err, strings.Join(rejected.Log, "\n"))
+	}
+	return fmt.Errorf("%w; %s", err, hintFor(err))
+}

@@ -1,0 +1,108 @@
+package loader
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+
+	"github.com/cilium/ebpf"
+	"github.com/cilium/ebpf/btf"
+	"golang.org/x/sys/unix"
+)
+
+// An algorithm is code that has passed the verifier, and is not registered yet.
+//
+// It fills struct_ops maps itself. The library would do so while loading, which on Linux 6.1
+// registers at once: before the map is pinned, and while the old code still has the name.
+type algorithm struct {
+	spec     *ebpf.MapSpec
+	layout   *btf.Struct              // of the map's value, in this kernel
+	programs map[string]*ebpf.Program // by callback
+}
+
+func (l *linker) loadAlgorithm(spec *ebpf.CollectionSpec) (*algorithm, error) {
+	layout, err := findOpsValue(l.types)
+	if err != nil {
+		return nil, err
+	}
+	a := &algorithm{layout: layout, programs: map[string]*ebpf.Program{}}
+	for _, m := range spec.Maps {
+		if m.Type == ebpf.StructOpsMap {
+			a.spec = m
+		}
+	}
+	if a.spec == nil {
+		return nil, fmt.Errorf("%w: the object has no tcp_congestion_ops in .struct_ops.link", ErrInvalid)
+	}
+	callbacks := slices.DeleteFunc(slices.Sorted(maps.Keys(spec.Programs)), func(name string) bool {
+		return spec.Programs[name].Type != ebpf.StructOps
+	})
+	programs, err := l.load(spec, callbacks...)
+	if err != nil {
+		return nil, err
+	}
+	for name, program := range programs {
+		a.programs[spec.Programs[name].AttachTo] = program
+	}
+	return a, nil
+}
+
+// newOpsMap creates an empty map: one for a link if the kernel has those, as from Linux 6.4.
+func (l *linker) newOpsMap(a *algorithm) (*ebpf.Map, error) {
+	create := func(flags uint32) (*ebpf.Map, error) {
+		spec := a.spec.Copy()
+		spec.Flags, spec.Contents = flags, nil
+		return ebpf.NewMap(spec)
+	}
+	m, err := create(unix.BPF_F_LINK)
+	if errors.Is(err, unix.EINVAL) {
+		m, err = create(0)
+	}
+	if err != nil {
+		return nil, explainLoad(fmt.Errorf("create the struct_ops map: %w", err))
+	}
+	return m, nil
+}
+
+func needsLink(ops *ebpf.Map) bool { return ops.Flags()&unix.BPF_F_LINK != 0 }
+
+// fill puts the algorithm into a map under a name. That registers it, unless the map needs a link.
+func (a *algorithm) fill(ops *ebpf.Map, name string) error {
+	value := make([]byte, a.layout.Size)
+	data := a.layout.Members[len(a.layout.Members)-1]
+	callbacks, _ := btf.As[*btf.Struct](data.Type)
+	for _, member := range callbacks.Members {
+		field := value[data.Offset.Bytes()+member.Offset.Bytes():]
+		switch program := a.programs[callbacks.Name+":"+member.Name]; {
+		case program != nil:
+			binary.NativeEndian.PutUint64(field, uint64(program.FD()))
+		case member.Name == "name":
+			copy(field, name)
+		case member.Name == "flags":
+			copy(field, a.flags())
+		}
+	}
+	return ops.Put(uint32(0), value)
+}
+
+// flags returns the TCP_CONG_ flags that the object declares.
+func (a *algorithm) flags() []byte {
+	declared, _ := btf.As[*btf.Struct](a.spec.Value)
+	contents, _ := a.spec.Contents[0].Value.([]byte)
+	for _, member := range declared.Members {
+		if member.Name == "flags" {
+			return contents[member.Offset.Bytes():][:4]
+		}
+	}
+	return nil
+}
+
+// isInUse reports whether a map that needs no link is registered.
+func isInUse(ops *ebpf.Map) bool {
+	// The value starts with a reference count and an enum bpf_struct_ops_state.
+	const stateOffset, stateInUse = 4, 1
+	value, _ := ops.LookupBytes(uint32(0))
+	return value != nil && binary.NativeEndian.Uint32(value[stateOffset:]) == stateInUse
+}

@@ -1,0 +1,53 @@
+package loader
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/cilium/ebpf"
+)
+
+const pinFormat = int(bpfSiadLimitSIAD_PIN_FORMAT)
+
+// record is the first pin written and the last removed. Every version keeps its "format".
+type record struct {
+	Format          int       `json:"format"`
+	Name            string    `json:"name"`
+	AttachedAt      time.Time `json:"attached_at"`
+	PreviousDefault string    `json:"previous_default"`
+
+	// Hash is that of the code in the map OpsID. An attach writes the two once it has finished
+	// with that map, so any other registered map is from an interrupted one.
+	Hash  string     `json:"hash,omitempty"`
+	OpsID ebpf.MapID `json:"ops_id,omitempty"`
+	// Where sock_diag has to do for a census, these tell old code from new: the mark on the flows
+	// of that map's code, and the inodes of the listeners that were there before it.
+	LoadID       uint32   `json:"load_id,omitempty"`
+	OldListeners []uint64 `json:"old_listeners,omitempty"`
+
+	SockoptCgroup   string `json:"sockopt_cgroup,omitempty"`
+	SockoptCgroupID uint64 `json:"sockopt_cgroup_id,omitempty"`
+}
+
+// readRecord refuses a newer format, and an algorithm other than name, if that is given.
+func (d pinDir) readRecord(name string) (record, error) {
+	m, err := d.openMap(recordPin)
+	if err != nil {
+		return record{}, err
+	}
+	defer m.Close()
+
+	// A field that a newer format gave another type fails, but does not stop, the decoding.
+	var rec record
+	err = readJSON(m, &rec)
+	switch {
+	case rec.Format > pinFormat:
+		return record{}, fmt.Errorf("%w: %s has format %d, and this program knows %d; use the newer siad-loader, or detach with it first",
+			ErrNewerFormat, d, rec.Format, pinFormat)
+	case err != nil:
+		return record{}, fmt.Errorf("read %s: %w; remove that file and attach again", d.path(recordPin), err)
+	case name != "" && name != rec.Name:
+		return record{}, fmt.Errorf("%w: %s holds %q, not %q; give each name a pin folder of its own", ErrInvalid, d, rec.Name, name)
+	}
+	return rec, nil
+}

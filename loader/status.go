@@ -1,0 +1,54 @@
+package loader
+
+import "time"
+
+// Status describes an attached SIAD.
+type Status struct {
+	Name       string
+	Registered bool   // false only after an interrupted command; Attach repairs that
+	Hash       string // of the registered code, as by [Hash]
+	Format     int    // version of the pinned state
+	AttachedAt time.Time
+
+	IsDefault       bool   // in the caller's network namespace
+	PreviousDefault string // what Detach restores
+	SockoptCgroup   string // empty if the socket options are off
+
+	Default      Settings // in force, with nothing left out
+	Floor        uint32
+	Rules        int    // besides the default
+	MinRateRules int    // those with a MinRate, the default among them
+	Flows        uint64 // connections using SIAD now
+	MaxFlows     int
+}
+
+// Status is cheap enough to call on every scrape.
+func (h *Handle) Status() (Status, error) {
+	rec, err := h.pins.readRecord("")
+	if err != nil {
+		return Status{}, err
+	}
+	c, err := h.catalog()
+	if err != nil {
+		return Status{}, err
+	}
+	id, err := h.pins.registered()
+	if err != nil {
+		return Status{}, err
+	}
+	_, all, err := h.pins.readTotals()
+	if err != nil {
+		return Status{}, err
+	}
+	flows, err := h.pins.openMap(bpfMapFlows)
+	if err != nil {
+		return Status{}, err
+	}
+	defer flows.Close()
+	return Status{
+		Name: rec.Name, Registered: id != 0, Hash: rec.Hash, Format: rec.Format, AttachedAt: rec.AttachedAt,
+		IsDefault: currentDefault() == rec.Name, PreviousDefault: rec.PreviousDefault, SockoptCgroup: rec.SockoptCgroup,
+		Default: c.defaults(), Floor: c.floor(), Rules: len(c.Entries), MinRateRules: c.minRateRules,
+		Flows: all.active(), MaxFlows: int(flows.MaxEntries()),
+	}, nil
+}
