@@ -2,7 +2,6 @@ package scenario
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"regexp"
 
@@ -123,7 +122,7 @@ func (p Path) validateSteps() error {
 func (f Flow) validate(duration Duration) error {
 	if err := cmp.Or(
 		check(algorithmName.MatchString(f.CC), "cc is %q: name an algorithm, such as siad, cubic or bbr", f.CC),
-		check(f.CC == SIAD || f.Settings == Settings{} && len(f.Changes) == 0, "num_rtt, num_ms, max_delay and changes are for siad, not %s", f.CC),
+		check(f.CC == SIAD || f.Settings == Settings{} && len(f.Changes) == 0, "num_rtt, num_ms, max_delay, min_rate and changes are for siad, not %s", f.CC),
 		f.Settings.validate(),
 		optional("rtt", f.RTT, minRTT, maxDelay),
 		check(f.Start >= 0 && f.Start < duration, "start is %v: it must be at least 0 and less than the duration, %v", f.Start, duration),
@@ -159,10 +158,10 @@ func (f Flow) validateEvery() error {
 }
 
 func (s Settings) validate() error {
-	if s.NumRTT != 0 && s.NumMS != 0 {
-		return errors.New("num_rtt and num_ms both set the epoch: remove one")
-	}
 	return cmp.Or(
+		check(s.NumRTT == 0 || s.NumMS == 0, "num_rtt and num_ms both set the epoch: remove one"),
+		check(s.MinRate == 0 || s.NumRTT == 0 && s.NumMS == 0, "min_rate chooses the epoch: remove num_rtt and num_ms"),
+		optional("min_rate", s.MinRate, minRate, maxRate),
 		optional("num_rtt", s.NumRTT, 2, 65_535),
 		optional("num_ms", s.NumMS, 1, 600_000),
 		optional("max_delay", s.MaxDelay, Microsecond, maxDelay),

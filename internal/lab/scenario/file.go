@@ -7,10 +7,9 @@ import (
 	"github.com/tcp-siad/siad/internal/textfile"
 )
 
-// Read returns the scenario in a YAML or JSON file, with its trace. The file may
-// leave parts out, so the caller completes the scenario and then calls Check.
-func Read(file string) (Scenario, error) {
-	var s Scenario
+// Read returns the scenario in a YAML or JSON file, with its trace. What the file
+// leaves out stays as in s. The caller completes the scenario and then calls Check.
+func Read(file string, s Scenario) (Scenario, error) {
 	if err := textfile.ReadYAML(file, maxFileBytes, &s); err != nil {
 		return s, err
 	}

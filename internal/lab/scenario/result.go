@@ -84,6 +84,8 @@ type FlowSeries struct {
 	Cwnd    []int32   `json:"cwnd"`
 	RTTMS   []float32 `json:"rtt_ms"`
 	Backoff []int32   `json:"backoff"` // how often the RTO has doubled
+	// NumRTT is the value in force, for a flow with a MinRate only.
+	NumRTT []int32 `json:"num_rtt,omitempty"`
 	// OfferedMbps is what the sender put on the path, and DeliveredMbps what crossed the
 	// bottleneck. Both count whole IP packets.
 	OfferedMbps   []float32 `json:"offered_mbps"`

@@ -3,6 +3,7 @@
 package scenario
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -70,7 +71,7 @@ type Path struct {
 	// Policer replaces the buffer with a token bucket that holds this much time at Rate.
 	Policer Duration `json:"policer,omitempty" yaml:"policer,omitempty"`
 
-	// LossPercent of the packets are lost at random after crossing the bottleneck.
+	// LossPercent of the packets are lost at random before they reach the bottleneck.
 	LossPercent float64 `json:"loss_percent,omitempty" yaml:"loss_percent,omitempty"`
 	// Jitter adds a uniform delay from zero to this to each packet, and keeps their order.
 	Jitter Duration `json:"jitter,omitempty" yaml:"jitter,omitempty"`
@@ -135,6 +136,8 @@ type Settings struct {
 	NumRTT   int      `json:"num_rtt,omitempty"   yaml:"num_rtt,omitempty"`
 	NumMS    int      `json:"num_ms,omitempty"    yaml:"num_ms,omitempty"`
 	MaxDelay Duration `json:"max_delay,omitempty" yaml:"max_delay,omitempty"`
+	// MinRate has the daemon's tuner lower Num_RTT as far as the flow needs to keep this rate.
+	MinRate units.Rate `json:"min_rate,omitempty" yaml:"min_rate,omitempty"`
 }
 
 // Change replaces all of a flow's Settings at a time.
@@ -152,6 +155,23 @@ type Interval struct {
 // UsesSIAD reports whether any flow runs SIAD.
 func (s Scenario) UsesSIAD() bool {
 	return slices.ContainsFunc(s.Flows, func(f Flow) bool { return f.CC == SIAD })
+}
+
+// Tuned reports whether the flow ever has a MinRate.
+func (f Flow) Tuned() bool {
+	return f.MinRate > 0 || slices.ContainsFunc(f.Changes, func(c Change) bool { return c.MinRate > 0 })
+}
+
+// ShortestRTT returns the least RTT that the path or a flow ever has.
+func (s Scenario) ShortestRTT() time.Duration {
+	rtt := s.Path.RTT
+	for _, step := range s.Path.Steps {
+		rtt = min(rtt, cmp.Or(step.RTT, rtt))
+	}
+	for _, f := range s.Flows {
+		rtt = min(rtt, cmp.Or(f.RTT, rtt))
+	}
+	return rtt.Std()
 }
 
 // Interval returns the step of the time series.

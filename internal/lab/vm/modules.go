@@ -44,18 +44,13 @@ func (k Kernel) indexModules() (moduleIndex, error) {
 	})
 }
 
-// HasModules returns an error that wraps ErrNoModule if the kernel lacks one of the modules.
-func (k Kernel) HasModules(names ...string) error {
+// HasModule returns an error that wraps ErrNoModule if the kernel lacks a module.
+func (k Kernel) HasModule(name string) error {
 	index, err := k.indexModules()
-	if err != nil {
-		return err
+	if _, ok := index[name]; err == nil && !ok {
+		return fmt.Errorf("%w in Linux %s: %s", ErrNoModule, k.Release, name)
 	}
-	for _, name := range names {
-		if _, ok := index[name]; !ok {
-			return fmt.Errorf("%w in Linux %s: %s", ErrNoModule, k.Release, name)
-		}
-	}
-	return nil
+	return err
 }
 
 func moduleName(file string) string {

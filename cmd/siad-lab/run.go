@@ -1,0 +1,130 @@
+package main
+
+import (
+	"cmp"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/tcp-siad/siad/internal/lab/runner"
+	"github.com/tcp-siad/siad/internal/lab/scenario"
+)
+
+type runFlags struct {
+	path     scenarioFlags
+	runner   runner.Options
+	flows    []string
+	settings scenario.Settings
+	asJSON   bool
+	series   string
+}
+
+func newRunCommand() *cobra.Command {
+	var f runFlags
+	cmd := &cobra.Command{
+		Use:   "run",
+		Short: "Run flows that share one path, and measure them",
+		Long: `Run flows that share one path, and measure them at its bottleneck.
+
+Each --cc adds a flow. After the algorithm's name it takes any of num_rtt, num_ms,
+max_delay, min_rate, rtt, start, stop, size, app_rate, no_delayed_ack and ipv6.`,
+		Example: `  siad-lab run --cc siad --rate 10M --rtt 100ms --buffer 0.1
+  siad-lab run --cc siad,num_rtt=10 --cc cubic,start=10s --duration 60s --series out.csv
+  siad-lab run --file path.yaml --json
+  sudo siad-lab run --real-time --cc siad --rate 1G --rtt 20ms --duration 10s`,
+		Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error { return f.run(cmd) },
+	}
+	flags := cmd.Flags()
+	flags.SortFlags = false
+	flags.StringArrayVar(&f.flows, "cc", nil, "add a flow, `NAME[,key=value...]`: siad (the default), cubic, bbr, reno, htcp...")
+	flags.IntVar(&f.settings.NumRTT, "num-rtt", 0, "round trips per epoch, for SIAD flows that set no epoch (default 20)")
+	flags.IntVar(&f.settings.NumMS, "num-ms", 0, "milliseconds per epoch, in place of --num-rtt")
+	flags.Var(&f.settings.MaxDelay, "max-delay", "ceiling on the queueing delay, for SIAD flows that set none")
+	f.path.add(flags)
+	flags.BoolVar(&f.asJSON, "json", false, "print the result as JSON")
+	flags.StringVar(&f.series, "series", "", "write the time series to this `FILE`: JSON if it ends in .json, else CSV")
+	flags.BoolVar(&f.runner.RealTime, "real-time", false, "run on this machine's kernel and clock, not in a guest; needs root")
+	f.runner.AddFlags(flags)
+	return cmd
+}
+
+func (f *runFlags) run(cmd *cobra.Command) error {
+	s, err := f.scenario(cmd)
+	if err != nil {
+		return err
+	}
+	if err := f.runner.Check(); err != nil {
+		return usageError(err)
+	}
+	f.runner.Progress = cmd.ErrOrStderr()
+	results, err := runner.Run(cmd.Context(), []scenario.Scenario{s}, f.runner)
+	if err != nil {
+		return err
+	}
+	result := results[0]
+	if f.asJSON {
+		encoder := json.NewEncoder(cmd.OutOrStdout())
+		encoder.SetIndent("", "  ")
+		err = encoder.Encode(result.WithoutSeries())
+	} else {
+		err = printResult(cmd.OutOrStdout(), s, result)
+	}
+	if result.Stalled {
+		fmt.Fprintf(cmd.ErrOrStderr(), "siad-lab: do not trust this run: the emulator was up to %.1f ms late. %s\n",
+			result.WorstLatenessMS, stallAdvice(result))
+	}
+	if err != nil || f.series == "" {
+		return err
+	}
+	file, err := os.Create(f.series)
+	if err != nil {
+		return fmt.Errorf("write the time series: %w", err)
+	}
+	if strings.HasSuffix(strings.ToLower(f.series), ".json") {
+		return errors.Join(json.NewEncoder(file).Encode(result), file.Close())
+	}
+	return errors.Join(writeSeriesCSV(file, result), file.Close())
+}
+
+func stallAdvice(r scenario.Result) string {
+	if r.VirtualTime {
+		return "The guest's processor is too slow for this path: use --real-time."
+	}
+	return "Repeat it on a quieter machine, or without --real-time."
+}
+
+func (f *runFlags) scenario(cmd *cobra.Command) (scenario.Scenario, error) {
+	s, err := f.path.scenario(cmd)
+	if err != nil {
+		return s, err
+	}
+	override(len(f.flows) > 0, &s.Flows, make([]scenario.Flow, len(f.flows)))
+	for i, text := range f.flows {
+		if err := parseKeys("cc="+text, &s.Flows[i]); err != nil {
+			return s, usageError(fmt.Errorf("--cc %s: %w (each flow takes a --cc of its own)", text, err))
+		}
+	}
+	override(len(s.Flows) == 0, &s.Flows, []scenario.Flow{{CC: scenario.SIAD}})
+	if f.settings != (scenario.Settings{}) && !s.UsesSIAD() {
+		return s, usageError(errors.New("--num-rtt, --num-ms and --max-delay steer SIAD, and no flow uses it: add --cc siad"))
+	}
+	for i := range s.Flows {
+		flow := &s.Flows[i]
+		if flow.CC = strings.ToLower(flow.CC); flow.CC != scenario.SIAD {
+			continue
+		}
+		if flow.NumRTT == 0 && flow.NumMS == 0 && flow.MinRate == 0 {
+			flow.NumRTT, flow.NumMS = f.settings.NumRTT, f.settings.NumMS
+		}
+		flow.MaxDelay = cmp.Or(flow.MaxDelay, f.settings.MaxDelay)
+	}
+	if err := s.Check(); err != nil {
+		return s, f.path.blame(err)
+	}
+	return s, nil
+}

@@ -1,0 +1,82 @@
+package main
+
+import (
+	"encoding/csv"
+	"fmt"
+	"io"
+	"slices"
+	"strconv"
+	"text/tabwriter"
+
+	"github.com/tcp-siad/siad/internal/lab/scenario"
+)
+
+func printResult(out io.Writer, s scenario.Scenario, r scenario.Result) error {
+	clock := "real"
+	if r.VirtualTime {
+		clock = "virtual"
+	}
+	w := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
+	fmt.Fprintf(w, "Measured\tfrom %v to %v, on Linux %s in %s time\n", s.Warmup, s.Duration, r.Kernel, clock)
+	fmt.Fprintf(w, "Utilization\t%.1f%%\n", r.UtilizationPercent)
+	fmt.Fprintf(w, "Queueing delay\t%.1f ms (percentiles 1, 50, 95, 99: %.1f, %.1f, %.1f, %.1f)\n",
+		r.QueueDelayMeanMS, r.QueueDelayP1MS, r.QueueDelayP50MS, r.QueueDelayP95MS, r.QueueDelayP99MS)
+	fmt.Fprintf(w, "Queue fill\t%.0f%% of %d packets\n", r.QueueFillPercent, r.BufferPackets)
+	fmt.Fprintf(w, "Loss\t%.2f%% (%d of %d packets dropped at the bottleneck)\n", r.LossPercent, r.Drops, r.Packets)
+	if r.LossEvents > 1 {
+		fmt.Fprintf(w, "Loss events\t%d, one every %.2f s\n", r.LossEvents, r.LossEpochS)
+	}
+	if r.PathLosses > 0 {
+		fmt.Fprintf(w, "Lost on the path\t%d packets\n", r.PathLosses)
+	}
+	if r.ECNMarks > 0 {
+		fmt.Fprintf(w, "ECN marks\t%d packets\n", r.ECNMarks)
+	}
+
+	fmt.Fprintln(w, "\nFLOW\tCC\tGOODPUT\tSHARE\tRTT\tDROPS")
+	for i, f := range r.Flows {
+		fmt.Fprintf(w, "%d\t%s\t%.2f Mbit/s\t%.1f%%\t%.1f ms\t%d", i+1, f.CC, f.GoodputMbps, f.SharePercent, f.RTTMeanMS, f.Drops)
+		if done := len(f.CompletionMS); done+f.Unfinished > 0 {
+			fmt.Fprintf(w, "\t%d of %d transfers done", done, done+f.Unfinished)
+			if done > 0 {
+				fmt.Fprintf(w, ", median %.0f ms", slices.Sorted(slices.Values(f.CompletionMS))[done/2])
+			}
+		}
+		fmt.Fprintln(w)
+	}
+	return w.Flush()
+}
+
+// writeSeriesCSV writes a row for each interval, which is dated by its end.
+func writeSeriesCSV(out io.Writer, r scenario.Result) error {
+	rows := [][]string{{"time_s"}}
+	for i := range r.Series.LinkMbps {
+		rows = append(rows, []string{strconv.FormatFloat(float64(i+1)*r.Series.IntervalMS/1000, 'f', 3, 64)})
+	}
+	addColumn(rows, "link_mbps", r.Series.LinkMbps)
+	addColumn(rows, "queue_min_ms", r.Series.QueueMinMS)
+	addColumn(rows, "queue_mean_ms", r.Series.QueueMeanMS)
+	addColumn(rows, "queue_max_ms", r.Series.QueueMaxMS)
+	addColumn(rows, "queue_packets", r.Series.QueuePackets)
+	addColumn(rows, "drops", r.Series.Drops)
+	for i, f := range r.Flows {
+		prefix := fmt.Sprintf("flow%d_", i+1)
+		addColumn(rows, prefix+"cwnd", f.Series.Cwnd)
+		addColumn(rows, prefix+"rtt_ms", f.Series.RTTMS)
+		addColumn(rows, prefix+"backoff", f.Series.Backoff)
+		addColumn(rows, prefix+"offered_mbps", f.Series.OfferedMbps)
+		addColumn(rows, prefix+"delivered_mbps", f.Series.DeliveredMbps)
+		addColumn(rows, prefix+"goodput_mbps", f.Series.GoodputMbps)
+		addColumn(rows, prefix+"num_rtt", f.Series.NumRTT)
+	}
+	return csv.NewWriter(out).WriteAll(rows)
+}
+
+func addColumn[T int32 | float32](rows [][]string, name string, values []T) {
+	if len(values) > 0 {
+		rows[0] = append(rows[0], name)
+	}
+	for i, value := range values {
+		rows[i+1] = append(rows[i+1], fmt.Sprint(value))
+	}
+}

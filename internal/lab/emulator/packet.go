@@ -1,0 +1,147 @@
+package emulator
+
+import (
+	"encoding/binary"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/tcp-siad/siad/internal/lab/scenario"
+)
+
+// A frame is what a TUN device reads and writes: a virtio-net header and an IP packet.
+// The header lets both kernels skip checksums, and the sender hand over many segments at once.
+const (
+	vnetBytes   = 10
+	vnetGSOType = 1
+	vnetGSOSize = 4
+
+	headersBytes  = 128 // a frame up to the end of the longest TCP header
+	frameBytes    = vnetBytes + scenario.PacketBytes
+	gsoFrameBytes = vnetBytes + 1<<16 + ipv6HeaderBytes
+
+	ipv6HeaderBytes = 40
+	tcpHeaderBytes  = 20
+
+	flagFIN = 0x01
+	flagSYN = 0x02
+	flagRST = 0x04
+	flagPSH = 0x08
+	flagCWR = 0x80
+)
+
+var bigEndian = binary.BigEndian
+
+// packet is one IP packet on the path.
+type packet struct {
+	frame []byte // may stop after the headers
+	size  int    // of the whole IP packet
+	tcp   []byte // the TCP header within frame, or nil
+
+	conn *connection   // nil for traffic that is not the scenario's
+	at   time.Duration // when it joined the queue, or is due to leave a delay line
+	next *packet       // in a queue or the pool
+}
+
+// parse finds the size and the TCP header of a frame.
+func parse(frame []byte) (size int, tcp []byte) {
+	ip := frame[vnetBytes:]
+	start, protocol := int(ip[0]&0xf)*4, ip[9]
+	size = int(bigEndian.Uint16(ip[2:]))
+	if isIPv6(ip) {
+		start, protocol = ipv6HeaderBytes, ip[6]
+		size = ipv6HeaderBytes + int(bigEndian.Uint16(ip[4:]))
+	}
+	if protocol != unix.IPPROTO_TCP || len(ip) < start+tcpHeaderBytes {
+		return size, nil
+	}
+	return size, ip[start:]
+}
+
+func isIPv6(ip []byte) bool { return ip[0]>>4 == 6 }
+
+func (p *packet) sourcePort() uint16      { return bigEndian.Uint16(p.tcp) }
+func (p *packet) destinationPort() uint16 { return bigEndian.Uint16(p.tcp[2:]) }
+func (p *packet) ackNumber() uint32       { return bigEndian.Uint32(p.tcp[8:]) }
+func (p *packet) has(flag byte) bool      { return p.tcp[13]&flag != 0 }
+
+// markCE sets Congestion Experienced, and reports whether the packet allows that.
+func (p *packet) markCE() bool {
+	ip := p.frame[vnetBytes:]
+	ecnBits := byte(0x03)
+	if isIPv6(ip) {
+		ecnBits = 0x30
+	}
+	if ip[1]&ecnBits == 0 {
+		return false
+	}
+	ip[1] |= ecnBits
+	p.setSize(p.size)
+	return true
+}
+
+// setSize writes the length into the IP header, and renews the header's checksum.
+func (p *packet) setSize(size int) {
+	p.size = size
+	ip := p.frame[vnetBytes:]
+	if isIPv6(ip) {
+		bigEndian.PutUint16(ip[4:], uint16(size-ipv6HeaderBytes))
+		return
+	}
+	bigEndian.PutUint16(ip[2:], uint16(size))
+	ip[10], ip[11] = 0, 0
+	var sum uint64
+	for header := ip[:ip[0]&0xf*4]; len(header) >= 4; header = header[4:] {
+		sum += uint64(bigEndian.Uint32(header))
+	}
+	bigEndian.PutUint16(ip[10:], uint16(0xffff-sum%0xffff))
+}
+
+// pool recycles packets, so that a steady path allocates nothing.
+type pool struct {
+	frameBytes int // how much of each frame is kept
+	free       *packet
+}
+
+func (pl *pool) put(p *packet) { p.next, pl.free = pl.free, p }
+
+func (pl *pool) get(headers, payload []byte) *packet {
+	p := pl.free
+	if p == nil {
+		p = &packet{frame: make([]byte, pl.frameBytes)}
+	}
+	pl.free, p.next, p.conn = p.next, nil, nil
+	frame := p.frame[:pl.frameBytes]
+	n := copy(frame, headers)
+	p.frame = frame[:n+copy(frame[n:], payload)]
+	p.size, p.tcp = parse(p.frame)
+	return p
+}
+
+// segment appends the packets in a frame to out, cut as a network card would cut them.
+// The frame may stop after its headers.
+func (pl *pool) segment(out []*packet, frame []byte) []*packet {
+	size, tcp := parse(frame)
+	if frame[vnetGSOType] == unix.VIRTIO_NET_HDR_GSO_NONE || tcp == nil {
+		return append(out, pl.get(frame, nil))
+	}
+	mss := int(binary.NativeEndian.Uint16(frame[vnetGSOSize:]))
+	clear(frame[vnetGSOType : vnetGSOSize+2])
+	end := len(frame) - len(tcp) + int(tcp[12]>>4)*4
+	headers, payload := frame[:end], frame[end:]
+	payloadBytes := vnetBytes + size - end
+
+	for offset := 0; offset < payloadBytes; offset += mss {
+		p := pl.get(headers, payload[min(offset, len(payload)):min(offset+mss, len(payload))])
+		p.setSize(end - vnetBytes + min(mss, payloadBytes-offset))
+		bigEndian.PutUint32(p.tcp[4:], bigEndian.Uint32(tcp[4:])+uint32(offset))
+		if offset > 0 {
+			p.tcp[13] &^= flagCWR
+		}
+		if offset+mss < payloadBytes {
+			p.tcp[13] &^= flagFIN | flagPSH
+		}
+		out = append(out, p)
+	}
+	return out
+}
