@@ -71,6 +71,7 @@ var (
 
 	medianTransfer = transferTime("transfer_p50_ms", "Median transfer time", 0.5)
 	slowTransfer   = transferTime("transfer_p95_ms", "95th percentile of transfer time", 0.95)
+	unfinished     = Metric{"unfinished_transfers", "Unfinished at the end", "", 1, func(r Run) float64 { return float64(r.Result.Flows[0].Unfinished) }}
 
 	linkMetrics = []Metric{utilization, queueDelay, loss}
 )
@@ -98,12 +99,7 @@ func flowRate(flow int, label string) Metric {
 	return Metric{fmt.Sprintf("flow_%d_mbps", flow+1), label, "Mbit/s", 2, func(r Run) float64 { return linkRates(r)[flow] }}
 }
 
-// transferTime is a quantile over the first flow's transfers. One that never
-// finished counts as long as the run, so that a stuck transfer cannot help.
+// transferTime is a quantile over the first flow's finished transfers.
 func transferTime(key, label string, q float64) Metric {
-	return Metric{key, label, "ms", 0, func(r Run) float64 {
-		flow := r.Result.Flows[0]
-		stuck := slices.Repeat([]float64{1000 * r.Scenario.Duration.Std().Seconds()}, flow.Unfinished)
-		return Quantile(slices.Concat(flow.CompletionMS, stuck), q)
-	}}
+	return Metric{key, label, "ms", 0, func(r Run) float64 { return Quantile(r.Result.Flows[0].CompletionMS, q) }}
 }

@@ -93,9 +93,14 @@ func transfers() Experiment {
 	e := Experiment{
 		Name: "safety-transfers", Title: "Short transfers",
 		About:   "Each transfer is a new connection, alone on the default path or beside a long SIAD flow.",
-		Metrics: []Metric{medianTransfer, slowTransfer},
+		Metrics: []Metric{medianTransfer, slowTransfer, unfinished},
 	}
-	checks := []Check{versusCubic(medianTransfer, AtMost, 1.1, 0), versusCubic(slowTransfer, AtMost, 1.1, 0)}
+	checks := []Check{
+		versusCubic(medianTransfer, AtMost, 1.1, 0),
+		versusCubic(slowTransfer, AtMost, 1.1, 0),
+		// Stuck transfers have no time, and would pass unseen. One is merely cut off by the end of the run.
+		versusCubic(unfinished, AtMost, 1, 1),
+	}
 	for _, t := range []struct {
 		name string
 		size units.Bytes
@@ -105,8 +110,7 @@ func transfers() Experiment {
 		{"100kB", 100 * units.KB, second},
 		{"1MB", units.MB, 4 * second},
 	} {
-		// The last transfer has 10 s to finish.
-		flow := scenario.Flow{Size: t.size, Every: scenario.Interval{Min: t.gap, Max: t.gap * 3 / 2}, Stop: 90 * second}
+		flow := scenario.Flow{Size: t.size, Every: scenario.Interval{Min: t.gap, Max: t.gap * 3 / 2}}
 		e.Cases = append(e.Cases,
 			target("transfer-"+t.name+"-alone", "", standard.flows(flow), withCubic, checks...).once(),
 			target("transfer-"+t.name+"-beside", "", standard.flows(flow, scenario.Flow{CC: scenario.SIAD}), withCubic, checks...),
