@@ -8,7 +8,6 @@ package emulator
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"runtime"
 	"time"
@@ -31,9 +30,18 @@ type SIAD interface {
 	Tune(at time.Duration) (numRTT map[uint16]uint32, next time.Duration, err error)
 }
 
-// Run runs a scenario on this kernel, by this kernel's clock. It needs siad only if a flow
-// uses it. If progress is not nil, it is told now and then how much of the run has passed.
-func Run(ctx context.Context, s scenario.Scenario, siad SIAD, progress func(time.Duration)) (scenario.Result, error) {
+// Options are what Run needs beside a scenario.
+type Options struct {
+	// SIAD is needed only if a flow's CC is scenario.SIAD. Any other CC is the kernel's name.
+	SIAD SIAD
+	// VirtualTime says that this is a guest that package vm runs in virtual time.
+	VirtualTime bool
+	// Progress, if not nil, is told now and then how much of the run has passed.
+	Progress func(time.Duration)
+}
+
+// Run runs a scenario on this kernel, by this kernel's clock.
+func Run(ctx context.Context, s scenario.Scenario, opts Options) (scenario.Result, error) {
 	if err := s.Check(); err != nil {
 		return scenario.Result{}, err
 	}
@@ -43,7 +51,7 @@ func Run(ctx context.Context, s scenario.Scenario, siad SIAD, progress func(time
 	}
 	defer network.Close()
 	e := newEmulator(network, s, headersBytes)
-	e.traffic.siad, e.progress = siad, progress
+	e.Options, e.traffic.siad = opts, opts.SIAD
 	defer e.traffic.close()
 	if err := e.traffic.prepare(s, network.Receiver); err != nil {
 		return scenario.Result{}, err
@@ -62,7 +70,7 @@ func (n *Network) Carry(ctx context.Context, seed uint64) (scenario.Result, erro
 	if err := e.run(ctx); err != nil && ctx.Err() == nil {
 		return scenario.Result{}, err
 	}
-	e.path.meter.to = min(e.now(), forever.Std())
+	e.path.meter.to = min(e.clock.now(), forever.Std())
 	return e.result().WithoutSeries(), nil
 }
 
@@ -74,12 +82,12 @@ const (
 )
 
 type emulator struct {
+	Options
 	path             *path
 	traffic          *traffic
 	sender, receiver *port
-	progress         func(time.Duration)
+	clock            *clock
 
-	began time.Time
 	// receiverLag is how long a packet for the receiver may wait for the next wake-up.
 	// Its ACK is dated back, and so still reaches the sender on time.
 	receiverLag   time.Duration
@@ -100,8 +108,6 @@ func newEmulator(n *Network, s scenario.Scenario, keepBytes int) *emulator {
 	return e
 }
 
-func (e *emulator) now() time.Duration { return time.Since(e.began) }
-
 func (e *emulator) run(ctx context.Context) error {
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
@@ -114,23 +120,22 @@ func (e *emulator) run(ctx context.Context) error {
 	var beat action
 	beat = func(at time.Duration) error {
 		agenda.add(at+heartbeat, beat)
-		if e.progress != nil {
-			e.progress(at)
+		if e.Progress != nil {
+			e.Progress(at)
 		}
 		return ctx.Err()
 	}
 	agenda.add(0, beat)
 
-	devices := []unix.PollFd{{Fd: int32(e.sender.fd), Events: unix.POLLIN}, {Fd: int32(e.receiver.fd), Events: unix.POLLIN}}
-	e.began = time.Now()
+	e.clock = newClock(e.VirtualTime, e.sender.fd, e.receiver.fd)
 	for now := time.Duration(0); now < end; {
 		wake := min(e.path.toSender.next(), e.path.nextArrival()+e.receiverLag, agenda.next(), end)
-		timeout := unix.NsecToTimespec(int64(max(0, wake-e.now())))
-		if _, err := unix.Ppoll(devices, &timeout, nil); err != nil && !errors.Is(err, unix.EINTR) {
-			return fmt.Errorf("wait for packets: %w", err)
+		senderReady, receiverReady, err := e.clock.wait(wake)
+		if err != nil {
+			return err
 		}
-		now = e.now()
-		if err := e.serve(now, devices[0].Revents != 0, devices[1].Revents != 0); err != nil {
+		now = e.clock.now()
+		if err := e.serve(now, senderReady, receiverReady); err != nil {
 			return err
 		}
 	}
@@ -174,7 +179,7 @@ func (e *emulator) serveSender(now time.Duration) error {
 			return err
 		}
 	}
-	return e.readSender(e.now())
+	return e.readSender(e.clock.now())
 }
 
 func (e *emulator) readSender(now time.Duration) error {
@@ -218,7 +223,7 @@ func (e *emulator) result() scenario.Result {
 	// ACKs that are late come in a burst. The burst that they release must fit well in the buffer.
 	packetsPerSecond := e.path.CapacityBits(0, m.to) / 8 / scenario.PacketBytes / m.to.Seconds()
 	bufferS := cmp.Or(e.path.Policer.Std().Seconds(), float64(r.BufferPackets)/packetsPerSecond)
-	r.WorstLatenessMS = ms(e.worstLateness)
+	r.VirtualTime, r.WorstLatenessMS = e.VirtualTime, ms(e.worstLateness)
 	r.Stalled = e.worstLateness.Seconds() > max(0.001, min(bufferS, e.path.RTT.Std().Seconds())/2)
 
 	var host unix.Utsname

@@ -12,6 +12,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/tcp-siad/siad/internal/lab/emulator"
 	"github.com/tcp-siad/siad/internal/lab/scenario"
 	"github.com/tcp-siad/siad/internal/lab/vm"
 )
@@ -57,16 +58,14 @@ func init() {
 func serve(in io.Reader, out io.Writer) error {
 	requests, replies := json.NewDecoder(in), json.NewEncoder(out)
 	var siad privateSIAD
+	progress := func(at time.Duration) { _ = replies.Encode(reply{At: at}) } // the last reply would fail too
 	for {
 		var r request
 		if err := requests.Decode(&r); err != nil {
 			return err
 		}
 		siad.object = r.Object
-		result, err := siad.run(context.Background(), r.Scenario, func(at time.Duration) {
-			_ = replies.Encode(reply{At: at}) // the last reply would fail too
-		})
-		result.VirtualTime = true
+		result, err := siad.run(context.Background(), r.Scenario, emulator.Options{VirtualTime: true, Progress: progress})
 		answer := reply{Result: &result}
 		if err != nil {
 			answer = reply{Error: err.Error()}

@@ -14,6 +14,7 @@ import (
 	"github.com/spf13/pflag"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/tcp-siad/siad/internal/lab/emulator"
 	"github.com/tcp-siad/siad/internal/lab/scenario"
 	"github.com/tcp-siad/siad/internal/lab/vm"
 )
@@ -146,7 +147,8 @@ func (b *batch) runHere(ctx context.Context, jobs []*job) (err error) {
 	siad := &privateSIAD{object: b.object}
 	defer func() { err = errors.Join(err, siad.detach()) }()
 	for _, j := range jobs {
-		if j.result, err = siad.run(ctx, j.scenario, func(at time.Duration) { b.progress.advance(j, at) }); err != nil {
+		progress := func(at time.Duration) { b.progress.advance(j, at) }
+		if j.result, err = siad.run(ctx, j.scenario, emulator.Options{Progress: progress}); err != nil {
 			return j.fail(err)
 		}
 		b.progress.finish(j)

@@ -47,13 +47,14 @@ type privateSIAD struct {
 	ruled   map[uint16]bool // the ports that have a rule
 }
 
-func (p *privateSIAD) run(ctx context.Context, s scenario.Scenario, progress func(time.Duration)) (scenario.Result, error) {
+func (p *privateSIAD) run(ctx context.Context, s scenario.Scenario, opts emulator.Options) (scenario.Result, error) {
 	if s.UsesSIAD() {
 		if err := p.reset(); err != nil {
 			return scenario.Result{}, fmt.Errorf("attach a private copy of SIAD: %w", err)
 		}
 	}
-	return emulator.Run(ctx, s, p, progress)
+	opts.SIAD = p
+	return emulator.Run(ctx, s, opts)
 }
 
 // reset leaves SIAD attached, with nothing of an earlier run.
