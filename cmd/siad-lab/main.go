@@ -70,6 +70,10 @@ does not depend on this machine's load.`,
 	}
 	root.AddCommand(
 		newRunCommand(),
+		newCompareCommand(),
+		newTargetsCommand(),
+		newRandomCommand(),
+		newPaperCommand(),
 	)
 	return root
 }

@@ -78,7 +78,7 @@ func TestVerdicts(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			runner := fakeRunner{utilization: func(s scenario.Scenario) float64 { return bySeed[s.Flows[0].CC][s.Seed-1] }}
-			findings := runner.findings(t, suiteOf(target("path", "", standard, withRivals, test.check)), Selection{})
+			findings := runner.findings(t, suiteOf(target("path", "", standard, withRivals, test.check)), Selection{Seeds: 3})
 			v := findings.Experiments[0].Verdicts[0]
 			if v.Status != test.status || math.Abs(v.Margin-test.margin) > 1e-9 {
 				t.Errorf("%s with a margin of %v, want %s with %v", v.Status, v.Margin, test.status, test.margin)
@@ -112,6 +112,9 @@ func TestOnlyClosePathsAreRunAgain(t *testing.T) {
 		if peerRuns := len(f.Cell(v.Case, "CUBIC").Runs); v.Status != want.status || v.Measured.Runs != want.runs || peerRuns != want.runs {
 			t.Errorf("%s: %s after %d runs and %d of CUBIC, want %+v", v.Case, v.Status, v.Measured.Runs, peerRuns, want)
 		}
+	}
+	if runs := len(f.Cell("path-03", "BBR").Runs); runs != 1 {
+		t.Errorf("BBR, which no check needs, ran %d times", runs)
 	}
 	if worst := f.Worst(1)[0]; worst.Case != "path-03" {
 		t.Errorf("the worst is %s, want path-03", worst.Case)

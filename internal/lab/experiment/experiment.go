@@ -77,6 +77,9 @@ type Case struct {
 	Algorithms []Algorithm         `json:"-"`
 	Scenarios  []scenario.Scenario `json:"-"`
 	Seeds      int                 `json:"-"` // one if zero
+	// Bystanders get one seed unless this is set. They are the peers that no check
+	// needs or, in a case with published figures, the algorithms without one.
+	SeedBystanders bool `json:"-"`
 
 	Checks    []Check     `json:"-"`
 	Published []Published `json:"-"`

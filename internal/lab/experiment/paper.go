@@ -61,7 +61,14 @@ func (p paper) row(name, about string, s setup, algorithms []Algorithm, publishe
 	} else if s.Duration != standard.Duration {
 		about += fmt.Sprintf("; %v to %v s", s.Warmup.Std().Seconds(), s.Duration.Std().Seconds())
 	}
-	return Case{Name: name, About: about, Scenarios: s.only(), Algorithms: algorithms, Seeds: pick(p, 1, 3), Published: published}
+	c := p.timed(name, s, algorithms)
+	c.About, c.Published = about, published
+	return c
+}
+
+// timed is a case whose setup has its own duration in both suites.
+func (p paper) timed(name string, s setup, algorithms []Algorithm) Case {
+	return Case{Name: name, Scenarios: s.only(), Algorithms: algorithms, Seeds: pick(p, 1, 3), SeedBystanders: p.full}
 }
 
 // sweep gives e a case for each value, from a function that makes one.
@@ -121,7 +128,7 @@ func (p paper) oneLink() []Experiment {
 			Name: "changing-rtt", Title: "The RTT changes",
 			About:   "10 Mbit/s, 0.5 BDP. The RTT becomes 40 ms at 30 s and 140 ms at 60 s.",
 			Metrics: linkMetrics, Timelines: SIADOnly,
-			Cases: []Case{{Name: "changing-rtt", Scenarios: routeChange.only(), Algorithms: p.siadOnly(bothSIADs...), Seeds: pick(p, 1, 3)}},
+			Cases: []Case{p.timed("changing-rtt", routeChange, p.siadOnly(bothSIADs...))},
 		},
 		{
 			Name: "jitter", Title: "Jitter",

@@ -55,7 +55,7 @@ func (p paper) severalFlows() []Experiment {
 			About: fmt.Sprintf("100 Mbit/s, 0.3 BDP. The second flow runs from %v to %v s.",
 				visit.Start.Std().Seconds(), visit.Stop.Std().Seconds()),
 			Metrics: []Metric{convergenceTime, utilization}, Timelines: SIADOnly,
-			Cases: []Case{{Name: "join-and-leave", Scenarios: joinAndLeave.only(), Algorithms: p.siadOnly(siad20), Seeds: pick(p, 1, 3)}},
+			Cases: []Case{p.timed("join-and-leave", joinAndLeave, p.siadOnly(siad20))},
 		},
 		p.convergence(),
 	}

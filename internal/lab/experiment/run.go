@@ -39,6 +39,13 @@ func (s Suite) Run(ctx context.Context, run Runner) (*Findings, error) {
 
 func (c Case) seeds() int { return max(c.Seeds, 1) }
 
+func (c Case) isBystander(a Algorithm) bool {
+	if len(c.Published) > 0 {
+		return !slices.ContainsFunc(c.Published, func(p Published) bool { return p.Algorithm == a })
+	}
+	return a.CC != scenario.SIAD && !c.needs(a)
+}
+
 // A job is a run that has yet to be made.
 type job struct {
 	scenario scenario.Scenario
@@ -59,11 +66,15 @@ func (f *Finding) plan(c Case, firstSeed, lastSeed int) []job {
 			cell = &Cell{Case: c.Name, Algorithm: a}
 			f.Cells = append(f.Cells, cell)
 		}
+		last := lastSeed
+		if !c.SeedBystanders && c.isBystander(a) {
+			last = 1
+		}
 		for _, s := range c.Scenarios {
 			s = a.on(s)
 			s.Name = c.Name + ", " + a.Name
 			base := max(s.Seed, 1) - 1
-			for seed := firstSeed; seed <= lastSeed; seed++ {
+			for seed := firstSeed; seed <= last; seed++ {
 				s.Seed = base + uint64(seed)
 				jobs = append(jobs, job{s, c.RealTime, cell, f.Metrics})
 			}

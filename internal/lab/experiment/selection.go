@@ -1,7 +1,6 @@
 package experiment
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -69,7 +68,9 @@ func (sel Selection) narrow(c Case) Case {
 	for i := range c.Checks {
 		c.Checks[i].Algorithm = c.subject(c.Checks[i])
 	}
-	c.Seeds = cmp.Or(sel.Seeds, c.Seeds)
+	if sel.Seeds != 0 {
+		c.Seeds, c.SeedBystanders = sel.Seeds, true
+	}
 	c.Algorithms = slices.DeleteFunc(slices.Clone(c.Algorithms), func(a Algorithm) bool {
 		if sel.NoPeers && a.CC != scenario.SIAD && !c.needs(a) {
 			return true

@@ -37,7 +37,7 @@ func invented(_ context.Context, batch []scenario.Scenario, _ bool) ([]scenario.
 
 func findingsOf(t *testing.T, suite experiment.Suite, only ...string) *experiment.Findings {
 	t.Helper()
-	suite, err := suite.Select(experiment.Selection{Only: only})
+	suite, err := suite.Select(experiment.Selection{Only: only, Seeds: 3})
 	if err != nil {
 		t.Fatal(err)
 	}

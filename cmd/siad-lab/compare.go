@@ -1,0 +1,59 @@
+package main
+
+import (
+	"github.com/spf13/cobra"
+
+	"github.com/tcp-siad/siad/internal/lab/experiment"
+	"github.com/tcp-siad/siad/internal/lab/scenario"
+)
+
+func newCompareCommand() *cobra.Command {
+	var (
+		flags suiteFlags
+		run   runFlags
+	)
+	cmd := &cobra.Command{
+		Use:   "compare",
+		Short: "Compare SIAD with CUBIC and BBR on one path",
+		Long: `Run SIAD, CUBIC and BBR on one path, one at a time, and plot cwnd, queue and RTT.
+With --file, CUBIC and BBR take the place of the file's siad flows, and its
+other flows stay. Without --duration, a run on a fast link is shortened.`,
+		Example: `  siad-lab compare
+  siad-lab compare --rate 20M --rtt 40ms --buffer 4 --max-delay 10ms
+  siad-lab compare --file path.yaml --seeds 3`,
+		Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			s, err := run.scenario(cmd)
+			if err != nil {
+				return err
+			}
+			timed := run.path.file != "" || len(s.Path.Steps)+len(s.Path.Outages) > 0 ||
+				cmd.Flags().Changed("duration") || cmd.Flags().Changed("warmup")
+			if !timed && !flags.runner.RealTime {
+				s.Duration = briefDuration(s)
+				s.Warmup = s.Duration / 4
+			}
+			suite, err := experiment.Compare(s)
+			if err != nil {
+				return run.path.blame(err)
+			}
+			return flags.run(cmd, suite)
+		},
+	}
+	cmd.Flags().SortFlags = false
+	cmd.Flags().IntVar(&run.settings.NumRTT, "num-rtt", 0, "SIAD's round trips per epoch (default 20)")
+	cmd.Flags().Var(&run.settings.MaxDelay, "max-delay", "SIAD's ceiling on the queueing delay")
+	run.path.add(cmd.Flags())
+	flags.add(cmd)
+	cmd.Flags().BoolVar(&flags.runner.RealTime, "real-time", false, "run on this machine's kernel and clock, for links above 100 Mbit/s; needs root")
+	return cmd
+}
+
+// briefDuration shortens a run to what two cores simulate three times in a
+// minute, but to no less than a few of SIAD's epochs.
+func briefDuration(s scenario.Scenario) scenario.Duration {
+	const packets, roundTrips = 80_000, 100
+	affordable := scenario.Duration(float64(s.Duration) * min(1, packets/s.Packets()))
+	wholeSeconds := max(affordable, roundTrips*s.Path.RTT, scenario.Second) / scenario.Second * scenario.Second
+	return min(s.Duration, wholeSeconds)
+}

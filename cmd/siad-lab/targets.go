@@ -1,0 +1,57 @@
+package main
+
+import (
+	"fmt"
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"github.com/tcp-siad/siad/internal/lab/experiment"
+	"github.com/tcp-siad/siad/internal/lab/scenario"
+)
+
+func newTargetsCommand() *cobra.Command {
+	var (
+		flags                suiteFlags
+		opts                 = experiment.TargetOptions{RealTime: os.Geteuid() == 0}
+		attFile, verizonFile string
+	)
+	cmd := &cobra.Command{
+		Use:   "targets",
+		Short: "Measure every performance and safety target",
+		Long: `Measure SIAD against its targets, with its peers in the same run.
+It exits 1 if a target is missed, and says by how much. A case that cannot run
+(a trace that is not given, real time without root) is listed as skipped.`,
+		Example: `  siad-lab targets --quick
+  siad-lab targets --only buffer,loss-1 --no-peers --seeds 1
+  siad-lab targets --att-trace ATT-LTE-driving-2016.down --verizon-trace Verizon-LTE-short.down`,
+		Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) (err error) {
+			if opts.ATT, err = optionalTrace("att-trace", attFile); err != nil {
+				return err
+			}
+			if opts.Verizon, err = optionalTrace("verizon-trace", verizonFile); err != nil {
+				return err
+			}
+			flags.selection.NoPeers = flags.selection.NoPeers || opts.Quick
+			return flags.run(cmd, experiment.Targets(opts))
+		},
+	}
+	flags.add(cmd)
+	flags.addSelection(cmd)
+	cmd.Flags().BoolVar(&opts.Quick, "quick", false, "about ten minutes: one seed, no peer that no check needs, and not the longest cases")
+	cmd.Flags().StringVar(&attFile, "att-trace", "", "Mahimahi's ATT-LTE-driving-2016.down")
+	cmd.Flags().StringVar(&verizonFile, "verizon-trace", "", "Mahimahi's Verizon-LTE-short.down")
+	return cmd
+}
+
+func optionalTrace(flag, file string) (scenario.Trace, error) {
+	if file == "" {
+		return nil, nil
+	}
+	trace, err := scenario.ReadTrace(file)
+	if err != nil {
+		return nil, usageError(fmt.Errorf("--%s: %w", flag, err))
+	}
+	return trace, nil
+}
