@@ -1,0 +1,140 @@
+package tuner
+
+import (
+	"math"
+	"time"
+)
+
+// The law is an integral controller on the logarithm of Num_RTT, because a
+// flow's share follows the ratio of its Num_RTT to the others', not the
+// difference. It counts time in periods, so that it suits any path.
+const (
+	// A period covers a sawtooth at the default Num_RTT, and at least two samples.
+	periodRTTs = 20
+	minPeriod  = 2 * Interval
+
+	// Gains are per period. The law takes faster than it gives back, so the
+	// dips of the rate, not its mean, sit at the minimum.
+	takeGain = 1.0
+	giveGain = 0.25
+	// leak ends a boost that a flow just at its minimum no longer needs.
+	leak = 0.02
+	// idleLeak ends the boost of a flow with too little to send within seconds,
+	// yet one short pause does not undo it.
+	idleLeak = 0.5
+
+	// nearEnough is the part of the minimum that counts as reaching it.
+	nearEnough = 0.9
+	// nearFloor, as a level, is within a fifth of the floor's Num_RTT.
+	nearFloor = 0.2
+
+	// A flow gets trialPeriods at the floor to reach its minimum. If it fails it
+	// rests, and twice as long after each further failure.
+	trialPeriods   = 15
+	minRestPeriods = 30
+	maxRestPeriods = 480
+)
+
+// sample is what one flow did since the previous step.
+type sample struct {
+	elapsed    time.Duration
+	rtt        time.Duration
+	rate       float64 // as a part of the flow's minimum rate
+	appLimited bool
+	numRTT     uint32 // what the flow has without a boost
+	floor      uint32
+}
+
+// state is the law's memory of one flow. The zero value is a new flow.
+type state struct {
+	level    float64 // ln(Num_RTT without the boost / Num_RTT with it)
+	rate     float64 // smoothed, as a part of the minimum
+	measured bool
+	below    bool // it has data to send and is missing its minimum
+
+	trial     float64 // periods spent at the floor
+	trialRate float64 // the integral of the rate over them
+
+	rest     float64 // periods to go until the full minimum is pursued again
+	restGoal float64 // the part of the minimum that is pursued until then
+	lastRest float64
+}
+
+// next returns the state after a sample.
+func (s state) next(in sample) state {
+	// A late step counts as one period at most: a stall is no reason to jump.
+	periods := min(1, in.elapsed.Seconds()/max(minPeriod, periodRTTs*in.rtt).Seconds())
+	top := max(0, math.Log(float64(in.numRTT)/float64(in.floor)))
+	s.rest = max(0, s.rest-periods)
+
+	if in.appLimited {
+		s.level = min(max(0, s.level-idleLeak*periods), top)
+		s.below, s.trial, s.trialRate = false, 0, 0
+		return s
+	}
+
+	if !s.measured {
+		s.rate, s.measured = in.rate, true
+	}
+	s.rate += (in.rate - s.rate) * periods
+	s.below = s.rate < nearEnough || (s.below && s.rate < 1)
+
+	s.level = min(max(0, s.level+s.slope()*periods), top)
+	if s.givenUp() || s.level < top-nearFloor {
+		s.trial, s.trialRate = 0, 0
+		if s.rest == 0 && s.rate >= 1 {
+			// Good times let earlier failures fade.
+			s.lastRest = max(0, s.lastRest-periods)
+		}
+		return s
+	}
+	s.trial += periods
+	s.trialRate += in.rate * periods
+	if s.trial >= trialPeriods {
+		s = s.afterTrial()
+	}
+	return s
+}
+
+func (s state) goal() float64 {
+	if s.rest > 0 {
+		return s.restGoal
+	}
+	return 1
+}
+
+func (s state) givenUp() bool { return s.goal() == 0 }
+
+// slope is the change of level per period.
+func (s state) slope() float64 {
+	surplus := s.rate - s.goal()
+	if surplus < 0 {
+		return -takeGain * surplus
+	}
+	return -leak - giveGain*min(surplus, 1)
+}
+
+// afterTrial judges the time at the floor. A flow that nearly made it settles
+// for a little less, rather than lose all that the boost gave it.
+func (s state) afterTrial() state {
+	mean := s.trialRate / s.trial
+	s.trial, s.trialRate = 0, 0
+	if mean >= s.goal() {
+		return s
+	}
+	s.lastRest = min(max(2*s.lastRest, minRestPeriods), maxRestPeriods)
+	s.rest, s.restGoal = s.lastRest, nearEnough
+	if mean < nearEnough {
+		s.level, s.restGoal = 0, 0
+	}
+	return s
+}
+
+// boost is the Num_RTT to impose on the flow, or 0 to leave it alone.
+func (s state) boost(in sample) uint32 {
+	numRTT := max(in.floor, uint32(math.Round(float64(in.numRTT)/math.Exp(s.level))))
+	if numRTT >= in.numRTT {
+		return 0
+	}
+	return numRTT
+}

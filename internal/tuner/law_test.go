@@ -1,0 +1,137 @@
+package tuner
+
+import (
+	"cmp"
+	"math"
+	"testing"
+	"time"
+
+	"pgregory.net/rapid"
+)
+
+// path gives the rate, as a part of the minimum, that a flow gets at a Num_RTT.
+type path func(numRTT uint32) float64
+
+func fixed(rate float64) path { return func(uint32) float64 { return rate } }
+
+// shared gives rateAt20 at a Num_RTT of 20, and twice that at 5.
+func shared(rateAt20 float64) path {
+	return func(numRTT uint32) float64 { return rateAt20 * math.Sqrt(20/float64(numRTT)) }
+}
+
+// closedLoop is a flow with Num_RTT 20, a floor of 5 and an RTT of 100 ms.
+type closedLoop struct {
+	state
+	numRTT     uint32
+	appLimited bool
+}
+
+// run returns the Num_RTT after each second.
+func (c *closedLoop) run(seconds int, rate path) []uint32 {
+	var history []uint32
+	for range seconds {
+		in := sample{
+			elapsed: time.Second, rtt: 100 * time.Millisecond, numRTT: 20, floor: 5,
+			rate: rate(cmp.Or(c.numRTT, 20)), appLimited: c.appLimited,
+		}
+		c.state = c.next(in)
+		c.numRTT = cmp.Or(c.boost(in), 20)
+		history = append(history, c.numRTT)
+	}
+	return history
+}
+
+func TestWhereTheLawSettles(t *testing.T) {
+	for _, c := range []struct {
+		name        string
+		path        path
+		appLimited  bool
+		seconds     int
+		least, most uint32
+		givenUp     bool
+	}{
+		{name: "above its minimum", path: fixed(1.5), seconds: 60, least: 20, most: 20},
+		{name: "just above its minimum", path: fixed(1.01), seconds: 60, least: 20, most: 20},
+		{name: "nothing to send", path: fixed(0.1), appLimited: true, seconds: 60, least: 20, most: 20},
+		// 0.7 * sqrt(20/n) = 1 at n = 9.8.
+		{name: "needs half its Num_RTT", path: shared(0.7), seconds: 20, least: 9, most: 10},
+		{name: "and keeps it", path: shared(0.7), seconds: 600, least: 9, most: 10},
+		{name: "out of reach, on trial", path: shared(0.3), seconds: 20, least: 5, most: 5},
+		{name: "out of reach, resting", path: shared(0.3), seconds: 45, least: 20, most: 20, givenUp: true},
+		{name: "nearly in reach keeps the boost", path: shared(0.48), seconds: 80, least: 5, most: 6},
+	} {
+		flow := closedLoop{appLimited: c.appLimited}
+		flow.run(c.seconds, c.path)
+		if flow.numRTT < c.least || flow.numRTT > c.most || flow.givenUp() != c.givenUp {
+			t.Errorf("%s: Num_RTT %d, given up %t; want %d to %d, %t", c.name, flow.numRTT, flow.givenUp(), c.least, c.most, c.givenUp)
+		}
+	}
+}
+
+func TestBoostIsGivenBack(t *testing.T) {
+	var flow closedLoop
+	flow.run(60, shared(0.55))
+	if flow.run(15, fixed(2)); flow.numRTT != 20 {
+		t.Errorf("Num_RTT is %d, 15 s after the competitors left", flow.numRTT)
+	}
+	flow.run(60, shared(0.55))
+	flow.appLimited = true
+	if flow.run(6, fixed(0.1)); flow.numRTT != 20 {
+		t.Errorf("Num_RTT is %d, 6 s after the application slowed down", flow.numRTT)
+	}
+}
+
+func TestLittleTimeIsSpentChasing(t *testing.T) {
+	for _, rate := range []float64{0, 0.5, 0.89, 0.95} {
+		var flow closedLoop
+		atFloor := 0
+		for _, numRTT := range flow.run(3600, fixed(rate)) {
+			if numRTT == 5 {
+				atFloor++
+			}
+		}
+		if atFloor > 360 {
+			t.Errorf("a path that gives %v of the minimum: %d s of an hour at the floor", rate, atFloor)
+		}
+	}
+}
+
+func TestTriesAgainAfterGivingUp(t *testing.T) {
+	var flow closedLoop
+	flow.run(45, shared(0.3))
+	if flow.run(75, shared(0.7)); flow.numRTT > 10 || flow.givenUp() {
+		t.Errorf("Num_RTT is %d although the minimum came within reach", flow.numRTT)
+	}
+}
+
+func anySample(t *rapid.T) sample {
+	return sample{
+		elapsed:    time.Duration(rapid.Int64Range(1, int64(time.Hour)).Draw(t, "elapsed")),
+		rtt:        time.Duration(rapid.Int64Range(0, int64(10*time.Second)).Draw(t, "rtt")),
+		rate:       rapid.Float64Range(0, 1e6).Draw(t, "rate"),
+		appLimited: rapid.Bool().Draw(t, "appLimited"),
+		numRTT:     rapid.Uint32Range(2, 65535).Draw(t, "numRTT"),
+		floor:      rapid.Uint32Range(2, 65535).Draw(t, "floor"),
+	}
+}
+
+func TestInvariantsHoldForAnySamples(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		var s state
+		for _, in := range rapid.SliceOfN(rapid.Custom(anySample), 1, 200).Draw(t, "samples") {
+			before := s
+			s = s.next(in)
+			boost := s.boost(in)
+			switch {
+			case math.IsNaN(s.level+s.rate+s.rest) || s.level < 0:
+				t.Fatalf("bad state %+v", s)
+			case boost != 0 && (boost < in.floor || boost >= in.numRTT):
+				t.Fatalf("boost %d is not from the floor %d to below %d", boost, in.floor, in.numRTT)
+			case s.level > before.level && (in.appLimited || s.rate >= 1):
+				t.Fatalf("a flow that needs nothing was boosted: %+v to %+v", before, s)
+			case s.givenUp() && boost != 0:
+				t.Fatalf("boost %d after giving up", boost)
+			}
+		}
+	})
+}

@@ -1,0 +1,109 @@
+package tuner
+
+import (
+	"iter"
+	"maps"
+	"testing"
+	"time"
+
+	"github.com/tcp-siad/siad/loader"
+)
+
+// fakeKernel has flows that each get 4 Mbit/s, whatever their boost.
+type fakeKernel struct {
+	flows  []loader.Flow
+	rules  int
+	boosts map[uint64]uint32
+	lease  time.Duration
+	scans  int
+	now    time.Time
+}
+
+func (k *fakeKernel) Status() (loader.Status, error) {
+	return loader.Status{Floor: 5, MinRateRules: k.rules}, nil
+}
+
+func (k *fakeKernel) Flows() iter.Seq2[loader.Flow, error] {
+	k.scans++
+	return func(yield func(loader.Flow, error) bool) {
+		for _, flow := range k.flows {
+			if !yield(flow, nil) {
+				return
+			}
+		}
+	}
+}
+
+func (k *fakeKernel) Boost(numRTT map[uint64]uint32, lease time.Duration) error {
+	k.boosts, k.lease = numRTT, lease
+	return nil
+}
+
+func (k *fakeKernel) run(t *testing.T, tuner *Tuner, steps int) {
+	t.Helper()
+	for range steps {
+		k.now = k.now.Add(Interval)
+		for i := range k.flows {
+			k.flows[i].BytesAcked += 500_000
+			if !k.flows[i].AppLimited {
+				k.flows[i].NetworkLimited += Interval
+			}
+		}
+		if err := tuner.Step(k.now); err != nil {
+			t.Fatal(err)
+		}
+	}
+}
+
+func newFakeKernel() *fakeKernel {
+	const rtt = 100 * time.Millisecond
+	return &fakeKernel{rules: 1, flows: []loader.Flow{
+		{ID: 1, SRTT: rtt, Settings: loader.Settings{NumRTT: 20, MinRate: 8e6}},
+		{ID: 2, SRTT: rtt, Settings: loader.Settings{NumMS: 4000, MinRate: 8e6}},
+		{ID: 3, SRTT: rtt, Settings: loader.Settings{NumRTT: 20, MinRate: 8e6}, AppLimited: true},
+		{ID: 4, SRTT: rtt, Settings: loader.Settings{NumRTT: 20, MinRate: 3e6}},
+		{ID: 5, SRTT: rtt, Settings: loader.Settings{NumRTT: 20}},
+	}}
+}
+
+func TestOnlyFlowsInNeedAreBoosted(t *testing.T) {
+	kernel := newFakeKernel()
+	tuner := New(kernel)
+	// The first step only sees the flows. The second finds half the minimum,
+	// over half a period: e^-0.25 of 20 and of 4000 ms / 100 ms.
+	kernel.run(t, tuner, 2)
+	if want := map[uint64]uint32{1: 16, 2: 31}; !maps.Equal(kernel.boosts, want) || kernel.lease <= Interval {
+		t.Errorf("boosts %v for %v, want %v for more than a step", kernel.boosts, kernel.lease, want)
+	}
+	if got, want := tuner.Stats(), (Stats{Flows: 4, Boosted: 2, BelowRate: 2, Adjustments: 2, Misses: 2}); got != want {
+		t.Errorf("got %+v, want %+v", got, want)
+	}
+	kernel.run(t, tuner, 45)
+	if got := tuner.Stats(); len(kernel.boosts) != 0 || got.Unreachable != 2 || got.BelowRate != 2 || got.Misses != 2 {
+		t.Errorf("after a trial in vain: boosts %v, %+v", kernel.boosts, got)
+	}
+	kernel.flows[0].Settings.MinRate = 7e6
+	if kernel.run(t, tuner, 2); kernel.boosts[1] == 0 {
+		t.Error("a new minimum got no new trial")
+	}
+}
+
+func TestClosedFlowsAreForgotten(t *testing.T) {
+	kernel := newFakeKernel()
+	tuner := New(kernel)
+	kernel.run(t, tuner, 3)
+	kernel.flows = nil
+	if kernel.run(t, tuner, 1); len(tuner.flows) != 0 || len(kernel.boosts) != 0 {
+		t.Errorf("still tracked: %v; still boosted: %v", tuner.flows, kernel.boosts)
+	}
+}
+
+func TestWithNoRuleNoFlowIsReadOrBoosted(t *testing.T) {
+	kernel := newFakeKernel()
+	tuner := New(kernel)
+	kernel.run(t, tuner, 3)
+	kernel.rules, kernel.scans = 0, 0
+	if kernel.run(t, tuner, 3); kernel.scans != 0 || len(kernel.boosts) != 0 || tuner.Stats().Flows != 0 {
+		t.Errorf("%d scans, boosts %v, %+v", kernel.scans, kernel.boosts, tuner.Stats())
+	}
+}
