@@ -1,0 +1,144 @@
+// Package config reads and edits the YAML file of siad-loader.
+package config
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io/fs"
+	"path/filepath"
+	"sort"
+	"strings"
+
+	"github.com/tcp-siad/siad/internal/textfile"
+	"github.com/tcp-siad/siad/internal/units"
+	"github.com/tcp-siad/siad/loader"
+)
+
+// DefaultPath is the file that is read if none is named. It need not exist.
+const DefaultPath = "/etc/siad/siad.yaml"
+
+// maxSize holds the most rules that the kernel takes, at 200 bytes each.
+const maxSize = 16 * units.MB
+
+const currentVersion = 1
+
+// Config is the checked content of a file.
+type Config struct {
+	Options
+	Rules []loader.Rule
+}
+
+// Options are the settings that a flag of attach can also give. The zero value
+// of each means "not given".
+type Options struct {
+	SystemDefault *bool    `yaml:"system_default"`
+	MinNumRTT     NumRTT   `yaml:"min_num_rtt"`
+	SockoptCgroup string   `yaml:"sockopt_cgroup"`
+	Default       Settings `yaml:"default"`
+	Web           Web      `yaml:"web"`
+	Metrics       Metrics  `yaml:"metrics"`
+}
+
+// Over fills what o leaves out from base.
+func (o Options) Over(base Options) Options {
+	return Options{
+		SystemDefault: cmp.Or(o.SystemDefault, base.SystemDefault),
+		MinNumRTT:     cmp.Or(o.MinNumRTT, base.MinNumRTT),
+		SockoptCgroup: cmp.Or(o.SockoptCgroup, base.SockoptCgroup),
+		Default:       o.Default.Over(base.Default),
+		Web: Web{
+			ListenAddress: cmp.Or(o.Web.ListenAddress, base.Web.ListenAddress),
+			ConfigFile:    cmp.Or(o.Web.ConfigFile, base.Web.ConfigFile),
+		},
+		Metrics: Metrics{MaxFlows: cmp.Or(o.Metrics.MaxFlows, base.Metrics.MaxFlows)},
+	}
+}
+
+// Loader adds to base all that c says about the kernel's side.
+func (c Config) Loader(base loader.Options) loader.Options {
+	base.MakeDefault = c.SystemDefault != nil && *c.SystemDefault
+	base.SockoptCgroup = c.SockoptCgroup
+	base.Config = &loader.Config{Default: c.Default.Loader(), Floor: uint32(c.MinNumRTT), Rules: c.Rules}
+	return base
+}
+
+type version int
+
+func (v version) Validate() error {
+	if v != currentVersion {
+		return fmt.Errorf("this siad-loader reads version %d, not %d: upgrade it, or correct the number", currentVersion, v)
+	}
+	return nil
+}
+
+// file is the format as it is written.
+type file struct {
+	Line    textfile.Line `yaml:"-"`
+	Version version       `yaml:"version"`
+	Options Options       `yaml:",inline"`
+	Rules   []Rule        `yaml:"rules"`
+}
+
+// Load reads the file at path, or if path is empty, DefaultPath if it exists.
+func Load(path string) (Config, error) {
+	name := cmp.Or(path, DefaultPath)
+	text, err := textfile.Read(name, maxSize)
+	var located *textfile.Error
+	switch {
+	case path == "" && errors.Is(err, fs.ErrNotExist):
+		return Config{}, nil
+	case errors.As(err, &located):
+		return Config{}, err
+	case err != nil:
+		return Config{}, fmt.Errorf("cannot read the config file: %w", err)
+	}
+	return parse(name, text)
+}
+
+func parse(name, text string) (Config, error) {
+	var f file
+	if err := textfile.DecodeYAML(name, text, &f); err != nil {
+		return Config{}, err
+	}
+	if f.Line != 0 && f.Version == 0 {
+		return Config{}, textfile.Errorf(name, f.Line, `the version is missing: begin the file with "version: %d"`, currentVersion)
+	}
+	if web := &f.Options.Web; web.ConfigFile != "" && !filepath.IsAbs(web.ConfigFile) {
+		web.ConfigFile = filepath.Join(filepath.Dir(name), web.ConfigFile)
+	}
+	rules, err := convertRules(name, f.Rules)
+	if err != nil {
+		return Config{}, err
+	}
+	return Config{Options: f.Options, Rules: rules}, nil
+}
+
+func convertRules(name string, written []Rule) ([]loader.Rule, error) {
+	rules := make([]loader.Rule, len(written))
+	lines := make(map[loader.Selector]textfile.Line, len(written))
+	for i, item := range written {
+		rule, err := item.Loader()
+		switch {
+		case item.Selector == Selector{}:
+			err = errors.New("this rule has no selector: add one of cgroup, dport, sport, dst or dev")
+		case err != nil:
+		case item.Settings == Settings{} && item.Name == "":
+			err = errors.New("this rule sets nothing: add num_rtt, num_ms, min_rate, max_delay or a name")
+		case lines[rule.Selector] != 0:
+			err = fmt.Errorf("line %d already has a rule for %v: keep one", lines[rule.Selector], rule.Selector)
+		}
+		if err != nil {
+			return nil, textfile.Errorf(name, item.Line, "%s", strings.TrimPrefix(err.Error(), loader.ErrInvalid.Error()+": "))
+		}
+		rule.Origin = loader.OriginFile
+		rules[i], lines[rule.Selector] = rule, item.Line
+	}
+	// Only the limits can still fail. Name the first rule that passes one.
+	validateUpTo := func(i int) error { return loader.Config{Rules: rules[:i+1]}.Validate() }
+	if validateUpTo(len(rules)-1) != nil {
+		first := sort.Search(len(rules), func(i int) bool { return validateUpTo(i) != nil })
+		return nil, textfile.Errorf(name, written[first].Line, "%w", validateUpTo(first))
+	}
+	return rules, nil
+}

@@ -1,0 +1,235 @@
+package config
+
+import (
+	"bytes"
+	"regexp"
+	"slices"
+	"strings"
+
+	"go.yaml.in/yaml/v3"
+
+	"github.com/tcp-siad/siad/internal/textfile"
+)
+
+// document edits YAML line by line. Encoding the whole tree again would drop
+// blank lines and move comments; this touches only the entry that changes.
+type document struct {
+	name  string
+	lines []string
+	root  *yaml.Node
+}
+
+func parseDocument(name, text string) (*document, error) {
+	d := &document{name: name}
+	if text != "" {
+		d.lines = strings.Split(strings.TrimSuffix(text, "\n"), "\n")
+	}
+	if err := d.parse(); err != nil {
+		return nil, err
+	}
+	switch {
+	case d.root == nil:
+		d.lines = append(d.lines, "version: 1")
+		return d, d.parse()
+	case d.root.Style == yaml.FlowStyle:
+		d.root.Style = 0
+		return d, d.replace(d.root.Line, len(d.lines)+1, 0, d.root)
+	}
+	return d, nil
+}
+
+func (d *document) text() string { return strings.Join(d.lines, "\n") + "\n" }
+
+func (d *document) parse() (err error) {
+	d.root, err = textfile.ParseYAML(d.name, d.text())
+	return err
+}
+
+// entry finds a top-level key, and the line on which the next one begins.
+func (d *document) entry(name string) (key, value *yaml.Node, next int) {
+	next = len(d.lines) + 1
+	at := keyIndex(d.root, name)
+	if at < 0 {
+		return nil, nil, next
+	}
+	if at+2 < len(d.root.Content) {
+		next = d.root.Content[at+2].Line
+	}
+	return d.root.Content[at], d.root.Content[at+1], next
+}
+
+// editEntry lets change edit the value of a top-level key, which it adds if
+// need be. A key whose value change empties is removed.
+func (d *document) editEntry(name string, kind yaml.Kind, change func(value *yaml.Node)) error {
+	key, value, next := d.entry(name)
+	if key == nil {
+		key, value = &yaml.Node{Kind: yaml.ScalarNode, Value: name, Line: d.end()}, &yaml.Node{}
+	}
+	if value.Kind != kind {
+		value = &yaml.Node{Kind: kind}
+	}
+	change(value)
+	entry := &yaml.Node{Kind: yaml.MappingNode}
+	if len(value.Content) > 0 {
+		entry.Content = []*yaml.Node{key, value}
+	}
+	return d.replace(key.Line, next, d.root.Column-1, entry)
+}
+
+// editItem lets change edit one item of a top-level list. An index past the
+// end adds an item, and an item that change empties is removed.
+func (d *document) editItem(name string, index int, change func(item *yaml.Node)) error {
+	changeIn := func(list *yaml.Node, index int) {
+		if index >= len(list.Content) {
+			list.Content = append(list.Content, &yaml.Node{Kind: yaml.MappingNode})
+		}
+		if change(list.Content[index]); len(list.Content[index].Content) == 0 {
+			list.Content = slices.Delete(list.Content, index, index+1)
+		}
+	}
+	_, list, next := d.entry(name)
+	if list == nil || list.Kind != yaml.SequenceNode || list.Style == yaml.FlowStyle {
+		return d.editEntry(name, yaml.SequenceNode, func(list *yaml.Node) {
+			list.Style = 0
+			changeIn(list, index)
+		})
+	}
+	first, part := d.endBefore(next), &yaml.Node{Kind: yaml.SequenceNode}
+	if index < len(list.Content) {
+		first, part.Content = d.dashLine(list.Content[index]), []*yaml.Node{list.Content[index]}
+	}
+	if index+1 < len(list.Content) {
+		next = d.dashLine(list.Content[index+1])
+	}
+	changeIn(part, 0)
+	return d.replace(first, next, list.Column-1, part)
+}
+
+// dashLine is where an item begins: its dash may stand above its first key.
+func (d *document) dashLine(item *yaml.Node) int {
+	line := item.Line
+	for line > 1 && !strings.HasPrefix(strings.TrimSpace(d.lines[line-1]), "-") {
+		line--
+	}
+	return line
+}
+
+// end is where a new key goes: below the last comments, but inside the document.
+func (d *document) end() int {
+	line := d.endBefore(len(d.lines) + 1)
+	for line <= len(d.lines) && !isMarker(d.lines[line-1]) {
+		line++
+	}
+	return line
+}
+
+func isMarker(line string) bool {
+	return strings.HasPrefix(line, "---") || strings.HasPrefix(line, "...")
+}
+
+// endBefore returns the line after the last one with data above line next.
+func (d *document) endBefore(next int) int {
+	for ; next > 1; next-- {
+		line := strings.TrimSpace(d.lines[next-2])
+		if line != "" && !isMarker(line) && !strings.HasPrefix(line, "#") {
+			break
+		}
+	}
+	return next
+}
+
+// replace puts node in the place of the data from line first up to line next.
+// Comments from there that the node does not carry move above it.
+func (d *document) replace(first, next, indent int, node *yaml.Node) error {
+	end := max(first, d.endBefore(next))
+	encoded, err := encode(node)
+	if err != nil {
+		return err
+	}
+	var comments []string
+	carried := encoded
+	for line := first; line < end; line++ {
+		if comment := d.commentOn(line); comment != "" && strings.Contains(carried, comment+"\n") {
+			carried = strings.Replace(carried, comment+"\n", "\n", 1)
+		} else if comment != "" {
+			comments = append(comments, comment)
+		}
+	}
+	var lines []string
+	for line := range strings.Lines(strings.Join(append(comments, encoded), "\n")) {
+		lines = append(lines, strings.Repeat(" ", indent)+strings.TrimSuffix(line, "\n"))
+	}
+	d.lines = slices.Replace(d.lines, first-1, end-1, lines...)
+	return d.parse()
+}
+
+// commentOn reads the text, since the parser drops a comment in some places.
+func (d *document) commentOn(line int) string {
+	text := d.lines[line-1]
+	for at := range len(text) {
+		if text[at] == '#' && (at == 0 || text[at-1] == ' ' || text[at-1] == '\t') && !insideQuotes(text[:at]) {
+			return text[at:]
+		}
+	}
+	return ""
+}
+
+var (
+	quoted    = regexp.MustCompile(`(^|[\s\[{,:])("(\\.|[^"\\])*"|'(''|[^'])*')`)
+	openQuote = regexp.MustCompile(`(^\s*|[:-]\s+|[\[{,]\s*)["']`)
+)
+
+func insideQuotes(before string) bool {
+	return openQuote.MatchString(quoted.ReplaceAllString(before, "${1}x"))
+}
+
+// encode leaves out the comments that have lines of their own.
+func encode(node *yaml.Node) (string, error) {
+	if len(node.Content) == 0 {
+		return "", nil
+	}
+	walk(node, func(node *yaml.Node) { node.HeadComment, node.FootComment = "", "" })
+	var text bytes.Buffer
+	encoder := yaml.NewEncoder(&text)
+	encoder.SetIndent(2)
+	if err := encoder.Encode(node); err != nil {
+		return "", err
+	}
+	err := encoder.Close()
+	return text.String(), err
+}
+
+func walk(node *yaml.Node, visit func(*yaml.Node)) {
+	visit(node)
+	for _, child := range node.Content {
+		walk(child, visit)
+	}
+}
+
+func keyIndex(mapping *yaml.Node, name string) int {
+	for i := 0; i < len(mapping.Content); i += 2 {
+		if mapping.Content[i].Value == name {
+			return i
+		}
+	}
+	return -1
+}
+
+// assign gives mapping the keys and values of want. Keys that stay keep their
+// order and their comments.
+func assign(mapping, want *yaml.Node) {
+	var content []*yaml.Node
+	for i := 0; i < len(mapping.Content); i += 2 {
+		key, old := mapping.Content[i], mapping.Content[i+1]
+		if at := keyIndex(want, key.Value); at >= 0 {
+			want.Content[at+1].LineComment = old.LineComment
+			content = append(content, key, want.Content[at+1])
+		}
+	}
+	for i := 0; i < len(want.Content); i += 2 {
+		if keyIndex(mapping, want.Content[i].Value) < 0 {
+			content = append(content, want.Content[i], want.Content[i+1])
+		}
+	}
+	mapping.Kind, mapping.Value, mapping.Alias, mapping.Content = yaml.MappingNode, "", nil, content
+}

@@ -1,0 +1,205 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"sync"
+	"testing"
+
+	"pgregory.net/rapid"
+
+	"github.com/tcp-siad/siad/loader"
+)
+
+func portRule(port Port, numRTT NumRTT) Rule {
+	return Rule{Selector: Selector{Dport: port}, Settings: Settings{NumRTT: numRTT}}
+}
+
+func saving(rule Rule) func(string) error {
+	return func(path string) error { return SaveRule(path, rule, func() error { return nil }) }
+}
+
+func removing(selector loader.Selector) func(string) error {
+	return func(path string) error { return RemoveRule(path, selector, func(bool) error { return nil }) }
+}
+
+func dport(port Port) loader.Selector {
+	return loader.Selector{Kind: loader.KindDport, Port: uint16(port)}
+}
+
+func tempFile(t *testing.T, text string) string {
+	t.Helper()
+	path := filepath.Join(t.TempDir(), "siad.yaml")
+	if err := os.WriteFile(path, []byte(text), 0o640); err != nil {
+		t.Fatal(err)
+	}
+	return path
+}
+
+const commented = `# head
+version: 1
+
+rules:   # all of them
+    # the web
+    - dport: 443   # TLS
+      # tried 5
+      num_rtt: 10  # agreed
+
+    - {dport: 22, num_rtt: 30}
+
+# tail
+min_num_rtt: 4
+`
+
+func TestSaveTouchesOnlyWhatChanges(t *testing.T) {
+	const web = "    - dport: 443   # TLS\n      # tried 5\n      num_rtt: 10  # agreed\n"
+	with := func(old, replacement string) string { return strings.Replace(commented, old, replacement, 1) }
+	for _, c := range []struct {
+		name, before string
+		change       func(string) error
+		after        string
+	}{
+		{"add", commented, saving(portRule(80, 7)), with("30}\n", "30}\n    - dport: 80\n      num_rtt: 7\n")},
+		{"change", commented, saving(portRule(443, 7)), with(web, "    # tried 5\n    - dport: 443 # TLS\n      num_rtt: 7 # agreed\n")},
+		{"change in braces", commented, saving(portRule(22, 7)), with("30}", "7}")},
+		{"no change", commented, saving(portRule(443, 10)), commented},
+		{"remove", commented, removing(dport(443)), with(web, "    # TLS\n    # tried 5\n    # agreed\n")},
+		{"remove what is not there", commented, removing(dport(1)), commented},
+		{"add a default", commented, saving(portRule(0, 7)), commented + "default:\n  num_rtt: 7\n"},
+		{
+			"merge into the default", "version: 1\ndefault:\n  num_ms: 9 # why\n  max_delay: 5ms\n", saving(portRule(0, 7)),
+			"version: 1\n# why\ndefault:\n  max_delay: 5ms\n  num_rtt: 7\n",
+		},
+		{"a # that is no comment", "version: 1\nrules:\n- {dport: 1, name: 'a # b'} # it's mine\n", removing(dport(1)), "version: 1\nrules:\n# it's mine\n"},
+		{"empty file", "", saving(portRule(80, 7)), "version: 1\nrules:\n  - dport: 80\n    num_rtt: 7\n"},
+		{"only comments", "# mine", saving(portRule(80, 7)), "# mine\nversion: 1\nrules:\n  - dport: 80\n    num_rtt: 7\n"},
+		{"empty list", "version: 1\nrules: []\n", saving(portRule(80, 7)), "version: 1\nrules:\n  - dport: 80\n    num_rtt: 7\n"},
+		{"from Windows", "\ufeffversion: 1\r\n# é\r\n", saving(portRule(0, 7)), "version: 1\n# é\ndefault:\n  num_rtt: 7\n"},
+	} {
+		path := tempFile(t, c.before)
+		if err := c.change(path); err != nil {
+			t.Errorf("%s: %v", c.name, err)
+		} else if got := readFile(t, path); got != c.after {
+			t.Errorf("%s: got\n%s\nwant\n%s", c.name, got, c.after)
+		}
+	}
+}
+
+func TestAnyEditsKeepEveryCommentAndRule(t *testing.T) {
+	layouts := []string{
+		commented,
+		readFile(t, "../../deploy/siad.yaml"),
+		"---\nversion: 1\nrules: # none yet\n...\n# after the end\n",
+		"  version: 1 # indented\n  rules:\n  -\n    # below the dash\n    dport: 22\n    num_rtt: 9\n  default: # empty\n",
+		"version: 1\nrules: [ # open\n  {dport: 22, num_rtt: 9}, # first\n  # between\n  {dport: 80, num_rtt: 9}\n] # close\n",
+		"# JSON\n{\n  \"version\": 1,\n  \"rules\": [{\"dport\": 22, \"num_rtt\": 9}]\n}\n",
+		"version: 1\nrules:\n- # on the dash\n  dport: 80\n  num_rtt: 9\n- {dport: 22, num_rtt: 9} # after braces\ndefault: {num_rtt: 4} # short\n",
+	}
+	path := tempFile(t, "")
+	rapid.Check(t, func(r *rapid.T) {
+		layout := rapid.SampledFrom(layouts).Draw(r, "layout")
+		if err := os.WriteFile(path, []byte(layout), 0o600); err != nil {
+			r.Fatal(err)
+		}
+		want := numRTTByPort(r, path)
+		for range rapid.IntRange(1, 5).Draw(r, "edits") {
+			port := rapid.SampledFrom([]Port{0, 22, 80, 443}).Draw(r, "port")
+			want[port] = rapid.SampledFrom([]NumRTT{0, 7, 8}).Draw(r, "numRTT")
+			change := saving(portRule(port, want[port]))
+			if want[port] == 0 {
+				selector, _ := Selector{Dport: port}.Loader()
+				change = removing(selector)
+			}
+			if err := change(path); err != nil {
+				r.Fatalf("%v\n%s", err, readFile(t, path))
+			}
+		}
+		got, text := numRTTByPort(r, path), readFile(t, path)
+		for port, numRTT := range want {
+			if got[port] != numRTT {
+				r.Fatalf("port %d has %d, not %d, in\n%s", port, got[port], numRTT, text)
+			}
+		}
+		for line := range strings.Lines(layout) {
+			if _, comment, ok := strings.Cut(line, "#"); ok && strings.Count(text, "#"+comment) != strings.Count(layout, "#"+comment) {
+				r.Fatalf("the comment %q was lost or doubled in\n%s", comment, text)
+			}
+		}
+	})
+}
+
+// numRTTByPort has the default under port 0.
+func numRTTByPort(t rapid.TB, path string) map[Port]NumRTT {
+	c, err := Load(path)
+	if err != nil {
+		t.Fatal(err)
+	}
+	byPort := map[Port]NumRTT{0: c.Default.NumRTT}
+	for _, rule := range c.Rules {
+		byPort[Port(rule.Selector.Port)] = NumRTT(rule.Settings.NumRTT)
+	}
+	return byPort
+}
+
+func TestAFailedSaveChangesNothing(t *testing.T) {
+	for _, c := range []struct {
+		text, cause string
+		applies     bool
+	}{
+		{commented, "the kernel refused", true},
+		{"version: 1\nrulez:\n", `siad.yaml:2: unknown key "rulez"`, false},
+		{"version: 1\nrules:\n- &a {dport: 443, num_rtt: 9}\n- {<<: *a, dport: 80}\n", "edit the file", false},
+	} {
+		path, applied := tempFile(t, c.text), false
+		err := SaveRule(path, portRule(443, 7), func() error { applied = true; return errors.New("the kernel refused") })
+		if err == nil || !strings.Contains(err.Error(), c.cause) || applied != c.applies {
+			t.Errorf("got %v, applied %t; want %q, %t", err, applied, c.cause, c.applies)
+		}
+		if files, _ := os.ReadDir(filepath.Dir(path)); len(files) != 1 || readFile(t, path) != c.text {
+			t.Errorf("%s: the folder holds %v, and the file\n%s", c.cause, files, readFile(t, path))
+		}
+	}
+}
+
+func TestSaveKeepsLinkAndMode(t *testing.T) {
+	target, link := tempFile(t, ""), filepath.Join(t.TempDir(), "link.yaml")
+	if err := errors.Join(os.Chmod(target, 0o640), os.Symlink(target, link), saving(portRule(80, 7))(link)); err != nil {
+		t.Fatal(err)
+	}
+	if info, err := os.Stat(target); err != nil || info.Mode() != 0o640 || numRTTByPort(t, target)[80] != 7 {
+		t.Errorf("the link's target is %v, %v, and holds\n%s", info, err, readFile(t, target))
+	}
+}
+
+func TestSavesAtOnceLoseNothing(t *testing.T) {
+	const savers = 8
+	path := filepath.Join(t.TempDir(), "new folder", "siad.yaml")
+	var group sync.WaitGroup
+	for port := range Port(savers) {
+		group.Go(func() {
+			if err := saving(portRule(port+1, 7))(path); err != nil {
+				t.Error(err)
+			}
+		})
+	}
+	group.Wait()
+	if c, err := Load(path); err != nil || len(c.Rules) != savers {
+		t.Errorf("got %d rules, %v; want %d", len(c.Rules), err, savers)
+	}
+}
+
+func TestNamesStayText(t *testing.T) {
+	path := tempFile(t, "")
+	for i, name := range []string{"a: b", "# no comment", "null", "007", "*x", `"'`, " padded ", "東京"} {
+		rule := Rule{Name: name, Selector: Selector{Dev: fmt.Sprint(i)}}
+		if err := saving(rule)(path); err != nil {
+			t.Fatalf("%q: %v", name, err)
+		}
+		if c, err := Load(path); err != nil || c.Rules[i].Name != name {
+			t.Errorf("%q read back as %+v, %v", name, c.Rules, err)
+		}
+	}
+}

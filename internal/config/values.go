@@ -1,0 +1,115 @@
+package config
+
+import (
+	"fmt"
+	"math"
+	"net/netip"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/tcp-siad/siad/internal/units"
+	"github.com/tcp-siad/siad/loader"
+)
+
+// The types here parse both the file's values and the flags, so the two accept
+// the same. Their zero value means "not given".
+
+func parseWhole[T ~uint16 | ~uint32](target *T, text []byte, least, most T) error {
+	number, err := strconv.ParseUint(string(text), 10, 32)
+	if err != nil || number < uint64(least) || number > uint64(most) {
+		return fmt.Errorf("%.64q is not a whole number from %d to %d", text, least, most)
+	}
+	*target = T(number)
+	return nil
+}
+
+// NumRTT is the length of an epoch in round trips.
+type NumRTT uint32
+
+// UnmarshalText implements encoding.TextUnmarshaler.
+func (n *NumRTT) UnmarshalText(text []byte) error {
+	return parseWhole(n, text, loader.MinNumRTT, loader.MaxNumRTT)
+}
+
+// NumMS is the length of an epoch in milliseconds.
+type NumMS uint32
+
+// UnmarshalText implements encoding.TextUnmarshaler.
+func (n *NumMS) UnmarshalText(text []byte) error { return parseWhole(n, text, 1, loader.MaxNumMS) }
+
+// Port is a TCP port.
+type Port uint16
+
+// UnmarshalText implements encoding.TextUnmarshaler.
+func (p *Port) UnmarshalText(text []byte) error { return parseWhole(p, text, 1, math.MaxUint16) }
+
+// MaxDelay is a ceiling on queueing delay, or loader.NoMaxDelay.
+type MaxDelay time.Duration
+
+// UnmarshalText reads a duration. Zero and "off" switch the ceiling off.
+func (m *MaxDelay) UnmarshalText(text []byte) error {
+	var delay units.Duration
+	if !strings.EqualFold(string(text), "off") {
+		if err := delay.UnmarshalText(text); err != nil {
+			return err
+		}
+	}
+	switch {
+	case delay == 0:
+		*m = MaxDelay(loader.NoMaxDelay)
+	case delay.Std() < time.Microsecond || delay.Std() > loader.MaxMaxDelay:
+		return fmt.Errorf("%q is not off or a delay from 1us to %v", text, loader.MaxMaxDelay)
+	default:
+		*m = MaxDelay(delay)
+	}
+	return nil
+}
+
+func (m MaxDelay) String() string {
+	if m <= 0 {
+		return "off"
+	}
+	return units.Duration(m).String()
+}
+
+// MarshalText implements encoding.TextMarshaler.
+func (m MaxDelay) MarshalText() ([]byte, error) { return []byte(m.String()), nil }
+
+// MinRate is the rate at which the tuner keeps a flow.
+type MinRate units.Rate
+
+// UnmarshalText implements encoding.TextUnmarshaler.
+func (m *MinRate) UnmarshalText(text []byte) error {
+	rate, err := units.ParseRate(string(text))
+	if err != nil {
+		return err
+	}
+	if rate == 0 {
+		return fmt.Errorf("%q is no minimum: give a rate above zero, or leave it out", text)
+	}
+	*m = MinRate(rate)
+	return nil
+}
+
+// MarshalText implements encoding.TextMarshaler.
+func (m MinRate) MarshalText() ([]byte, error) { return units.Rate(m).MarshalText() }
+
+// Prefix is a range of remote addresses.
+type Prefix struct{ netip.Prefix }
+
+// UnmarshalText reads a prefix, or one address as the prefix that holds only it.
+func (p *Prefix) UnmarshalText(text []byte) error {
+	prefix, err := netip.ParsePrefix(string(text))
+	if addr, addrErr := netip.ParseAddr(string(text)); addrErr == nil && addr.Zone() == "" {
+		prefix, err = netip.PrefixFrom(addr, addr.BitLen()), nil
+	}
+	if err != nil {
+		return fmt.Errorf("%.64q is not an address or a prefix, such as 10.0.0.0/8 or 2001:db8::/32", text)
+	}
+	p.Prefix = prefix
+	return nil
+}
+
+// IsZero lets the YAML encoder leave out a prefix that was not given.
+func (p Prefix) IsZero() bool { return !p.IsValid() }
