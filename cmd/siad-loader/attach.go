@@ -1,0 +1,140 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"github.com/tcp-siad/siad/internal/config"
+	"github.com/tcp-siad/siad/internal/daemon"
+	"github.com/tcp-siad/siad/internal/web"
+	"github.com/tcp-siad/siad/loader"
+	"github.com/tcp-siad/siad/metrics"
+)
+
+func newAttachCommand(g *globals) *cobra.Command {
+	var (
+		opts                 = daemon.Options{Version: buildVersion()}
+		oneshot, makeDefault bool
+		log                  logFlags
+	)
+	cmd := &cobra.Command{
+		Use:   "attach",
+		Short: "Register SIAD, or upgrade it in place, and serve metrics",
+		Long: `Attach registers SIAD with the kernel, or upgrades it in place. It then stays
+in the foreground to serve metrics, run the tuner, and reload the config file on
+SIGHUP. Stopping it leaves SIAD registered; detach removes it.
+
+Flags beat the config file. Rules made with set stay.`,
+		Example: `  siad-loader attach                       # metrics on ` + web.DefaultAddress + `
+  siad-loader attach --oneshot --default   # for all new connections, with no daemon
+  siad-loader attach --max-delay 10ms      # keep a bloated link's queue short`,
+		Args: noArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			if err := errors.Join(atMostOne(cmd, "num-rtt", "num-ms"), atMostOne(cmd, "oneshot", "watch-config")); err != nil {
+				return err
+			}
+			if cmd.Flags().Changed("default") {
+				opts.Flags.SystemDefault = &makeDefault
+			}
+			opts.Loader, opts.Logger = g.options(), log.logger(cmd)
+			if oneshot || daemon.PID(opts.Loader.PinDir) != 0 {
+				return attachOnce(cmd, opts, !oneshot)
+			}
+			return runDaemon(cmd, opts)
+		},
+	}
+	cmd.Flags().SortFlags = false
+	cmd.Flags().BoolVar(&oneshot, "oneshot", false, "register and return, with no metrics and no tuner")
+	cmd.Flags().BoolVar(&makeDefault, "default", false, "also set net.ipv4.tcp_congestion_control")
+	wordFlag(cmd, "config", "read this `FILE` (default \""+config.DefaultPath+"\", if it exists)", &opts.ConfigPath)
+	cmd.Flags().BoolVar(&opts.WatchConfig, "watch-config", false, "reload the config file whenever it changes")
+	addOptionFlags(cmd, &opts.Flags)
+	log.add(cmd)
+	return cmd
+}
+
+func addOptionFlags(cmd *cobra.Command, flags *config.Options) {
+	addSettingsFlags(cmd, &flags.Default)
+	textFlag(cmd, "min-num-rtt", fmt.Sprintf("lowest Num_RTT, `N`, for applications and the tuner (default %d)", loader.DefaultFloor), &flags.MinNumRTT)
+	wordFlag(cmd, "sockopt-cgroup", "offer the socket options to processes in the cgroup at `PATH`", &flags.SockoptCgroup)
+	funcFlag(cmd, "web.listen-address", "serve metrics on this `ADDRESS`; \"\" for none (default \""+web.DefaultAddress+"\")", func(text string) error {
+		flags.Web.ListenAddress = new(config.Address)
+		return flags.Web.ListenAddress.UnmarshalText([]byte(text))
+	})
+	wordFlag(cmd, "web.config.file", "`FILE` with TLS and authentication for the metrics", &flags.Web.ConfigFile)
+	funcFlag(cmd, "metrics.max-flows", fmt.Sprintf("give the `N` busiest flows series of their own (default %d)", metrics.DefaultMaxFlows), func(text string) error {
+		flags.Metrics.MaxFlows = new(config.MaxFlows)
+		return flags.Metrics.MaxFlows.UnmarshalText([]byte(text))
+	})
+}
+
+func runDaemon(cmd *cobra.Command, opts daemon.Options) error {
+	ctx, stop := signal.NotifyContext(cmd.Context(), syscall.SIGINT, syscall.SIGTERM)
+	defer stop()
+	reloads := make(chan os.Signal, 1)
+	signal.Notify(reloads, syscall.SIGHUP)
+	defer signal.Stop(reloads)
+	return daemon.Run(ctx, opts, reloads)
+}
+
+// attachOnce is also what a second daemon does, so that it can upgrade under the first.
+func attachOnce(cmd *cobra.Command, opts daemon.Options, wantedDaemon bool) error {
+	handle, outcome, err := daemon.Attach(opts)
+	if err != nil {
+		return err
+	}
+	status, err := handle.Status()
+	if err != nil {
+		return err
+	}
+	out := cmd.OutOrStdout()
+	switch outcome {
+	case loader.Unchanged:
+		fmt.Fprintf(out, "%s was already registered; its settings are up to date.\n", status.Name)
+	case loader.Upgraded:
+		fmt.Fprintf(out, "Upgraded %s. Open connections go on with the old code; status counts them.\n", status.Name)
+	default:
+		fmt.Fprintf(out, "Registered %s.\n", status.Name)
+	}
+	if status.IsDefault {
+		fmt.Fprintln(out, "It is the default for new connections.")
+	} else {
+		fmt.Fprintf(out, "To use it for all new connections, run: sysctl net.ipv4.tcp_congestion_control=%s\n", status.Name)
+	}
+	pid := daemon.PID(opts.Loader.PinDir)
+	if wantedDaemon {
+		warn(cmd.ErrOrStderr(), fmt.Sprintf("a daemon (pid %d) is already running, and goes on with its own flags; to replace it, stop it first", pid))
+	} else if pid == 0 {
+		warnOfNoDaemon(cmd, status.MinRateRules > 0, daemon.PendingRules(handle) > 0)
+	}
+	return nil
+}
+
+type logFlags struct {
+	level slog.Level
+	json  bool
+}
+
+func (l *logFlags) add(cmd *cobra.Command) {
+	textFlag(cmd, "log.level", "log from this `LEVEL` up: debug, info, warn or error (default info)", &l.level)
+	funcFlag(cmd, "log.format", "`FORMAT` of the log: logfmt or json (default logfmt)", func(text string) error {
+		if l.json = text == "json"; !l.json && text != "logfmt" {
+			return errors.New("choose logfmt or json")
+		}
+		return nil
+	})
+}
+
+func (l *logFlags) logger(cmd *cobra.Command) *slog.Logger {
+	options := &slog.HandlerOptions{Level: l.level}
+	if l.json {
+		return slog.New(slog.NewJSONHandler(cmd.ErrOrStderr(), options))
+	}
+	return slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), options))
+}

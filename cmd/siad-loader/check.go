@@ -1,0 +1,76 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"os"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/tcp-siad/siad/internal/config"
+	"github.com/tcp-siad/siad/internal/safetext"
+	"github.com/tcp-siad/siad/loader"
+)
+
+func newCheckCommand(g *globals) *cobra.Command {
+	var (
+		path       string
+		configOnly bool
+	)
+	cmd := &cobra.Command{
+		Use:   "check",
+		Short: "Test whether this host can run SIAD, and check the config file",
+		Long: `Check tests whether this host can run SIAD and says what to change if not.
+It leaves nothing behind, and exits with 1 if a test fails.`,
+		Example: "  siad-loader check\n  siad-loader check --config-only --config new.yaml   # needs no privileges",
+		Args:    noArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			file := checkConfig(path)
+			if configOnly {
+				if file.Err == nil {
+					fmt.Fprintln(cmd.OutOrStdout(), safetext.Line(file.Detail))
+				}
+				return file.Err
+			}
+			return printFindings(cmd, append(loader.Check(g.options()), file))
+		},
+	}
+	wordFlag(cmd, "config", "check this `FILE` (default \""+config.DefaultPath+"\", if it exists)", &path)
+	cmd.Flags().BoolVar(&configOnly, "config-only", false, "check the file and not the host")
+	return cmd
+}
+
+func checkConfig(path string) loader.Finding {
+	c, err := config.Load(path)
+	finding := loader.Finding{Name: "config file", Err: err}
+	name := cmp.Or(path, config.DefaultPath)
+	if _, err := os.Stat(name); err != nil {
+		finding.Detail = name + " does not exist, so the built-in settings apply"
+	} else {
+		finding.Detail = fmt.Sprintf("%s is valid, with %s", name, count(len(c.Rules), "rule"))
+	}
+	return finding
+}
+
+func printFindings(cmd *cobra.Command, findings []loader.Finding) error {
+	t := newTable(cmd.OutOrStdout())
+	var verdict error
+	for _, finding := range findings {
+		if finding.Err == nil {
+			t.row("ok", finding.Name, finding.Detail)
+			continue
+		}
+		verdict = errors.New("SIAD cannot run here until what failed is changed")
+		lines := strings.Split(finding.Err.Error(), "\n")
+		t.row("FAILED", finding.Name, lines[0])
+		for _, line := range lines[1:] {
+			t.row("", "", safetext.Lines(line))
+		}
+	}
+	if verdict == nil {
+		t.row("This host can run SIAD.")
+	}
+	return errors.Join(verdict, t.Flush())
+}

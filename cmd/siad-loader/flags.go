@@ -1,0 +1,111 @@
+package main
+
+import (
+	"encoding"
+	"errors"
+	"fmt"
+	"strconv"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/tcp-siad/siad/internal/config"
+	"github.com/tcp-siad/siad/loader"
+)
+
+// onceValue is a flag that may be given once: with two --dport flags, dropping
+// the first in silence would leave a rule unset.
+type onceValue struct {
+	parse func(string) error
+	given bool
+}
+
+func (v *onceValue) Set(text string) error {
+	if v.given {
+		return errors.New("it may be given only once")
+	}
+	v.given = true
+	return v.parse(text)
+}
+
+func (*onceValue) String() string { return "" }
+func (*onceValue) Type() string   { return "value" }
+
+func funcFlag(cmd *cobra.Command, name, usage string, parse func(string) error) {
+	cmd.Flags().Var(&onceValue{parse: parse}, name, usage)
+}
+
+// textFlag parses as the config file does.
+func textFlag(cmd *cobra.Command, name, usage string, target encoding.TextUnmarshaler) {
+	funcFlag(cmd, name, usage, func(text string) error { return target.UnmarshalText([]byte(text)) })
+}
+
+// wordFlag refuses an empty value, as an unset shell variable gives. As a
+// selector it would stand for the default, and so for every connection.
+func wordFlag(cmd *cobra.Command, name, usage string, target *string) {
+	funcFlag(cmd, name, usage, func(text string) error {
+		if *target = text; text == "" {
+			return errors.New("it must not be empty")
+		}
+		return nil
+	})
+}
+
+// atMostOne refuses a command line with two of the named flags.
+func atMostOne(cmd *cobra.Command, names ...string) error {
+	var given []string
+	for _, name := range names {
+		if cmd.Flags().Changed(name) {
+			given = append(given, "--"+name)
+		}
+	}
+	if len(given) > 1 {
+		return usageErrorf("%s cannot be combined: choose one", strings.Join(given, " and "))
+	}
+	return nil
+}
+
+func addSettingsFlags(cmd *cobra.Command, settings *config.Settings) {
+	textFlag(cmd, "num-rtt", fmt.Sprintf("`N` round trips per epoch, %d to %d; lower takes a larger share (built in: %d)",
+		loader.MinNumRTT, loader.MaxNumRTT, loader.DefaultNumRTT), &settings.NumRTT)
+	textFlag(cmd, "num-ms", fmt.Sprintf("`N` milliseconds per epoch, 1 to %d, whatever the RTT", loader.MaxNumMS), &settings.NumMS)
+	textFlag(cmd, "max-delay", "keep queueing delay under this `DURATION`, such as 10ms, or off", &settings.MaxDelay)
+}
+
+var selectorFlags = []string{"flow", "cgroup", "dport", "sport", "dst", "dev"}
+
+func addSelectorFlags(cmd *cobra.Command, selector *config.Selector) {
+	funcFlag(cmd, "flow", "select the connection with this `ID`, as flows lists it", func(text string) (err error) {
+		if selector.Flow, err = strconv.ParseUint(text, 10, 64); err != nil || selector.Flow == 0 {
+			return errors.New("take an id from: siad-loader flows")
+		}
+		return nil
+	})
+	wordFlag(cmd, "cgroup", "select the cgroup at `PATH` and its descendants", &selector.Cgroup)
+	textFlag(cmd, "dport", "select by remote `PORT`", &selector.Dport)
+	textFlag(cmd, "sport", "select by local `PORT`", &selector.Sport)
+	textFlag(cmd, "dst", "select by remote address or prefix (`CIDR`)", &selector.Dst)
+	wordFlag(cmd, "dev", "select by the `NAME` of the outgoing device", &selector.Dev)
+}
+
+// saveFlags say whether, and where, a change of the rules is also written.
+type saveFlags struct {
+	save bool
+	path string
+}
+
+func (s *saveFlags) add(cmd *cobra.Command) {
+	s.path = config.DefaultPath
+	cmd.Flags().BoolVar(&s.save, "save", false, "make the same change in the config file, to outlast a reboot")
+	wordFlag(cmd, "config", "the `FILE` for --save (default \""+config.DefaultPath+"\")", &s.path)
+}
+
+func (s *saveFlags) check(cmd *cobra.Command) error {
+	switch {
+	case s.save && cmd.Flags().Changed("flow"):
+		return usageErrorf("a rule for one flow ends with its connection, and cannot be saved: leave out --save")
+	case !s.save && cmd.Flags().Changed("config"):
+		return usageErrorf("--config names the file for --save: give both or neither")
+	}
+	return nil
+}

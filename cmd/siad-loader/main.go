@@ -1,0 +1,114 @@
+// Command siad-loader registers the SIAD congestion control with the running
+// kernel, steers it, and shows what it does.
+package main
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+
+	"github.com/spf13/cobra"
+
+	"github.com/tcp-siad/siad/internal/safetext"
+	"github.com/tcp-siad/siad/loader"
+)
+
+const (
+	exitFailure = 1
+	exitUsage   = 2
+)
+
+func main() { os.Exit(run(os.Args[1:], os.Stdout, os.Stderr)) }
+
+func run(args []string, stdout, stderr io.Writer) int {
+	root := newRootCommand()
+	root.SetArgs(args)
+	root.SetOut(stdout)
+	root.SetErr(stderr)
+	// Whatever fails before a command starts is a fault in the command line.
+	started := false
+	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error {
+		err := cmd.ValidateFlagGroups()
+		started = err == nil
+		return err
+	}
+
+	cmd, err := root.ExecuteC()
+	if err == nil {
+		return 0
+	}
+	fmt.Fprintln(stderr, "siad-loader:", safetext.Lines(err.Error()))
+	if !started || errors.As(err, new(usageError)) || errors.Is(err, loader.ErrInvalid) {
+		fmt.Fprintf(stderr, "Run '%s --help' for usage.\n", cmd.CommandPath())
+		return exitUsage
+	}
+	return exitFailure
+}
+
+func newRootCommand() *cobra.Command {
+	root := &cobra.Command{
+		Use:   "siad-loader",
+		Short: "Run the SIAD TCP congestion control on this host",
+		Long: `siad-loader registers SIAD (Scalable Increase, Adaptive Decrease) with the
+running kernel, steers it with rules, and shows what its connections do.
+It needs root, or CAP_BPF, CAP_PERFMON and CAP_NET_ADMIN.`,
+		Example: `  siad-loader check                         # can this host run it?
+  siad-loader attach --oneshot --default    # use it for all new connections
+  siad-loader set --dport 443 --num-rtt 10  # give some of them a larger share
+  siad-loader detach                        # undo all of it`,
+		Version:           buildVersion(),
+		SilenceErrors:     true,
+		SilenceUsage:      true,
+		DisableAutoGenTag: true,
+	}
+	root.SetVersionTemplate(versionLine())
+
+	g := &globals{}
+	root.PersistentFlags().StringVar(&g.name, "algorithm-name", "",
+		"register a private copy under this `NAME` (default \""+loader.DefaultName+"\")")
+	root.PersistentFlags().StringVar(&g.pinDir, "pin-dir", "",
+		"`FOLDER` on a bpffs that holds the state (default \"/sys/fs/bpf/NAME\")")
+	root.AddCommand(
+		newAttachCommand(g),
+		newDetachCommand(g),
+		newStatusCommand(g),
+		newCheckCommand(g),
+		newSetCommand(g),
+		newUnsetCommand(g),
+		newRulesCommand(g),
+		newVersionCommand(),
+		newManCommand(),
+	)
+	return root
+}
+
+// globals are the flags that say which copy of SIAD is meant.
+type globals struct {
+	name   string
+	pinDir string
+}
+
+// options gives a private name a private folder, so that it cannot be taken for the host's copy.
+func (g *globals) options() loader.Options {
+	ownDir := filepath.Join(filepath.Dir(loader.DefaultPinDir), cmp.Or(g.name, loader.DefaultName))
+	return loader.Options{Name: g.name, PinDir: cmp.Or(g.pinDir, ownDir)}
+}
+
+func (g *globals) open() (*loader.Handle, error) {
+	return loader.Open(g.options())
+}
+
+// usageError is a fault in the command line.
+type usageError struct{ error }
+
+func usageErrorf(format string, args ...any) error { return usageError{fmt.Errorf(format, args...)} }
+
+func noArgs(cmd *cobra.Command, args []string) error {
+	if len(args) > 0 {
+		return usageErrorf("%s takes only flags, not %q", cmd.Name(), args[0])
+	}
+	return nil
+}

@@ -1,0 +1,101 @@
+package main
+
+import (
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/spf13/cobra"
+)
+
+// runIn gives the command a pin folder in which nothing is attached.
+func runIn(t *testing.T, args ...string) (code int, stdout, stderr string) {
+	t.Helper()
+	var out, errOut strings.Builder
+	code = run(append([]string{"--pin-dir", filepath.Join(t.TempDir(), "pins")}, args...), &out, &errOut)
+	return code, out.String(), errOut.String()
+}
+
+func TestBadUsageExitsWithTwo(t *testing.T) {
+	for line, want := range map[string]string{
+		"atach":                               "attach",
+		"attach now":                          `only flags, not "now"`,
+		"attach --num-rtt 1":                  "from 2 to 65535",
+		"attach --num-rtt 0":                  "from 2 to 65535",
+		"attach --num-ms 600001":              "from 1 to 600000",
+		"attach --num-rtt 5 --num-ms 5":       "--num-rtt and --num-ms cannot be combined",
+		"attach --max-delay 10":               "needs a unit",
+		"attach --web.listen-address 9100":    "not host:port",
+		"attach --log.format xml":             "logfmt or json",
+		"attach --oneshot --watch-config":     "cannot be combined",
+		"set":                                 "nothing to set",
+		"set --dport 443":                     "nothing to set",
+		"set --dport 0 --num-rtt 5":           "from 1 to 65535",
+		"set --dport 1 --dport 2 --num-rtt 5": "only once",
+		"set --dport 1 --dev lo --num-rtt 5":  "--dport and --dev cannot be combined",
+		"set --cgroup= --num-rtt 5":           "must not be empty",
+		"set --flow 0 --num-rtt 5":            "siad-loader flows",
+		"set --flow 1 --num-rtt 5 --save":     "cannot be saved",
+		"set --num-rtt 5 --config f":          "--save",
+		"set --num-rtt 5 --min-rate 6M":       "cannot be combined",
+		"set --min-rate 6":                    "needs a unit",
+		"set --dst 10.0.0.0/33 --num-rtt 5":   "not an address or a prefix",
+		"set --dev a/b --num-rtt 5":           "not a device name",
+		"set --name all --num-rtt 5":          "default cannot have a name",
+		"unset":                               "name the rule",
+		"status --\x1b[2J":                    `\x1b[2J`,
+	} {
+		code, stdout, stderr := runIn(t, strings.Fields(line)...)
+		if code != exitUsage || stdout != "" || !strings.Contains(stderr, want) || !strings.Contains(stderr, "--help") {
+			t.Errorf("%q: exit %d, stdout %q, stderr %q; want %q", line, code, stdout, stderr, want)
+		}
+	}
+}
+
+func TestCheckConfig(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "siad.yaml")
+	for text, want := range map[string]struct {
+		code   int
+		output string
+	}{
+		"version: 1\nrules: [{dport: 1, num_rtt: 9}]": {0, "is valid, with 1 rule\n"},
+		"version: 1\nrules: [{dev: a/b, num_rtt: 9}]": {exitFailure, "siad.yaml:2: "},
+	} {
+		if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		code, stdout, stderr := runIn(t, "check", "--config-only", "--config", path)
+		if code != want.code || !strings.Contains(stdout+stderr, want.output) {
+			t.Errorf("%q: exit %d with %q; want %+v", text, code, stdout+stderr, want)
+		}
+	}
+}
+
+func TestEveryExampleParses(t *testing.T) {
+	root := newRootCommand()
+	for _, owner := range append([]*cobra.Command{root}, root.Commands()...) {
+		if owner.Example == "" && !owner.Hidden {
+			t.Errorf("%s has no example", owner.Name())
+		}
+		for line := range strings.Lines(owner.Example) {
+			line = line[:strings.IndexAny(line+"#", "#|")]
+			if words := strings.Fields(line); len(words) > 0 {
+				cmd, flags, err := newRootCommand().Find(words[1:])
+				if err != nil || cmd.ParseFlags(flags) != nil || cmd.ValidateArgs(cmd.Flags().Args()) != nil {
+					t.Errorf("the example %q does not parse", line)
+				}
+			}
+		}
+	}
+}
+
+func TestManPages(t *testing.T) {
+	dir := t.TempDir()
+	if code, _, stderr := runIn(t, "man", dir); code != 0 {
+		t.Fatal(stderr)
+	}
+	if page, err := os.ReadFile(filepath.Join(dir, "siad-loader-set.8")); err != nil || !strings.Contains(string(page), "min-rate") {
+		t.Errorf("got %q, %v", page, err)
+	}
+}

@@ -1,0 +1,90 @@
+package main
+
+import (
+	"encoding/json"
+	"fmt"
+	"io"
+	"strings"
+	"text/tabwriter"
+
+	"github.com/tcp-siad/siad/internal/config"
+	"github.com/tcp-siad/siad/internal/safetext"
+	"github.com/tcp-siad/siad/internal/units"
+	"github.com/tcp-siad/siad/loader"
+)
+
+func printJSON(w io.Writer, value any) error {
+	encoder := json.NewEncoder(w)
+	encoder.SetIndent("", "  ")
+	return encoder.Encode(value)
+}
+
+// table aligns columns, and keeps what is in them from acting on the terminal.
+type table struct{ *tabwriter.Writer }
+
+func newTable(w io.Writer) table { return table{tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)} }
+
+func (t table) row(cells ...string) {
+	for i, cell := range cells {
+		cells[i] = safetext.Line(cell)
+	}
+	fmt.Fprintln(t, strings.Join(cells, "\t"))
+}
+
+func count[N int | uint64](n N, noun string) string {
+	if n != 1 {
+		noun += "s"
+	}
+	return fmt.Sprintf("%d %s", n, noun)
+}
+
+func describeSettings(s loader.Settings) string {
+	var parts []string
+	if s.NumRTT != 0 {
+		parts = append(parts, fmt.Sprintf("num-rtt %d", s.NumRTT))
+	}
+	if s.NumMS != 0 {
+		parts = append(parts, fmt.Sprintf("num-ms %d", s.NumMS))
+	}
+	if s.MinRate != 0 {
+		parts = append(parts, "min-rate "+units.Rate(s.MinRate).String())
+	}
+	if s.MaxDelay != 0 {
+		parts = append(parts, "max-delay "+config.MaxDelay(s.MaxDelay).String())
+	}
+	if parts == nil {
+		return "as the default"
+	}
+	return strings.Join(parts, ", ")
+}
+
+// settingsJSON leaves out what is not set. A max_delay_us of 0 is "off".
+type settingsJSON struct {
+	NumRTT     uint32 `json:"num_rtt,omitempty"`
+	NumMS      uint32 `json:"num_ms,omitempty"`
+	MinRateBps uint64 `json:"min_rate_bps,omitempty"`
+	MaxDelayUS *int64 `json:"max_delay_us,omitempty"`
+}
+
+func newSettingsJSON(s loader.Settings) settingsJSON {
+	out := settingsJSON{NumRTT: s.NumRTT, NumMS: s.NumMS, MinRateBps: s.MinRate}
+	if s.MaxDelay != 0 {
+		out.MaxDelayUS = new(max(s.MaxDelay, 0).Microseconds())
+	}
+	return out
+}
+
+func describeListener(l loader.Listener) string {
+	text := l.Addr.String()
+	if l.PID != 0 {
+		text += fmt.Sprintf(" of %s (pid %d)", l.Command, l.PID)
+	}
+	return text + fmt.Sprintf(" in netns %d", l.Netns)
+}
+
+// warn says what the user should know although the command succeeded.
+func warn(stderr io.Writer, warnings ...string) {
+	for _, warning := range warnings {
+		fmt.Fprintln(stderr, "warning:", safetext.Line(warning))
+	}
+}

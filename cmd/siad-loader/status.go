@@ -1,0 +1,137 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"net/netip"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/tcp-siad/siad/internal/daemon"
+	"github.com/tcp-siad/siad/loader"
+)
+
+func newStatusCommand(g *globals) *cobra.Command {
+	var asJSON bool
+	cmd := &cobra.Command{
+		Use:   "status",
+		Short: "Show whether SIAD is registered, is the default, and is in use",
+		Long: `Status shows whether SIAD is registered and the default, how many connections
+use it, and which sockets still run code from before an upgrade.
+It exits with 1 if SIAD is not registered.`,
+		Example: "  siad-loader status\n  siad-loader status --json | jq .flows",
+		Args:    noArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			report, err := readStatus(g)
+			if errors.Is(err, loader.ErrNotAttached) && asJSON {
+				return errors.Join(err, printJSON(cmd.OutOrStdout(), report.json()))
+			} else if err != nil {
+				return err
+			}
+			warn(cmd.ErrOrStderr(), report.sockets.Warnings...)
+			if asJSON {
+				err = printJSON(cmd.OutOrStdout(), report.json())
+			} else {
+				err = report.print(cmd.OutOrStdout())
+			}
+			if err == nil && !report.Registered {
+				return errors.New("a command was interrupted; to repair it, run attach or detach again")
+			}
+			return err
+		},
+	}
+	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON")
+	return cmd
+}
+
+type statusReport struct {
+	loader.Status
+	sockets      loader.Sockets
+	daemonPID    int
+	PendingRules int
+}
+
+func readStatus(g *globals) (report statusReport, err error) {
+	handle, err := g.open()
+	if err != nil {
+		return report, err
+	}
+	if report.Status, err = handle.Status(); err != nil {
+		return report, err
+	}
+	report.PendingRules = daemon.PendingRules(handle)
+	report.daemonPID = daemon.PID(g.options().PinDir)
+	report.sockets, err = handle.Sockets()
+	return report, err
+}
+
+func choose(condition bool, yes, no string) string {
+	if condition {
+		return yes
+	}
+	return no
+}
+
+func (r statusReport) print(out io.Writer) error {
+	t := newTable(out)
+	t.row("Registered:", choose(r.Registered, fmt.Sprintf("yes, as %s, since %s", r.Name, r.AttachedAt.Local().Format(time.DateTime)), "no"))
+	t.row("Default:", choose(r.IsDefault, "yes; detach restores "+r.PreviousDefault,
+		"no; to make it so, run: sysctl net.ipv4.tcp_congestion_control="+r.Name))
+	t.row("Flows:", fmt.Sprint(r.Flows))
+	t.row("Settings:", fmt.Sprintf("%s, min-num-rtt %d", describeSettings(r.Default), r.Floor))
+	t.row("Rules:", fmt.Sprint(r.Rules)+choose(r.PendingRules > 0, fmt.Sprintf(", %d waiting for a cgroup or device", r.PendingRules), ""))
+	t.row("Socket options:", choose(r.SockoptCgroup != "", "in cgroup "+r.SockoptCgroup, "off"))
+	t.row("Daemon:", choose(r.daemonPID != 0, fmt.Sprintf("running, pid %d", r.daemonPID),
+		"not running"+choose(r.MinRateRules > 0, ", so no min-rate is kept", "")))
+	t.row("Code:", fmt.Sprintf("%.16s, pin format %d", r.Hash, r.Format))
+	if r.sockets.OldCode > 0 {
+		t.row("On old code:", count(r.sockets.OldCode, "connection")+", until closed")
+	}
+	for _, listener := range r.sockets.Listeners {
+		t.row("Listener:", describeListener(listener)+choose(listener.OldCode, " gives old code to new connections: restart it", " chose SIAD itself"))
+	}
+	return t.Flush()
+}
+
+type statusJSON struct {
+	Registered      bool           `json:"registered"`
+	Name            string         `json:"name"`
+	Default         bool           `json:"default"`
+	PreviousDefault string         `json:"previous_default"`
+	Flows           uint64         `json:"flows"`
+	OldCodeSockets  int            `json:"old_code_sockets"`
+	Listeners       []listenerJSON `json:"listeners"`
+	Settings        settingsJSON   `json:"settings"`
+	MinNumRTT       uint32         `json:"min_num_rtt"`
+	Rules           int            `json:"rules"`
+	PendingRules    int            `json:"pending_rules"`
+	SockoptCgroup   string         `json:"sockopt_cgroup"`
+	DaemonPID       int            `json:"daemon_pid"`
+	AttachedAt      time.Time      `json:"attached_at,omitzero"`
+	Code            string         `json:"code"`
+	PinFormat       int            `json:"pin_format"`
+}
+
+type listenerJSON struct {
+	Addr    netip.AddrPort `json:"address"`
+	Netns   uint32         `json:"netns"`
+	PID     int            `json:"pid"`
+	Command string         `json:"command"`
+	OldCode bool           `json:"old_code"`
+}
+
+func (r statusReport) json() statusJSON {
+	listeners := []listenerJSON{}
+	for _, l := range r.sockets.Listeners {
+		listeners = append(listeners, listenerJSON{l.Addr, l.Netns, l.PID, l.Command, l.OldCode})
+	}
+	return statusJSON{
+		Registered: r.Registered, Name: r.Name, Default: r.IsDefault, PreviousDefault: r.PreviousDefault,
+		Flows: r.Flows, OldCodeSockets: r.sockets.OldCode, Listeners: listeners,
+		Settings: newSettingsJSON(r.Default), MinNumRTT: r.Floor, Rules: r.Rules, PendingRules: r.PendingRules,
+		SockoptCgroup: r.SockoptCgroup, DaemonPID: r.daemonPID,
+		AttachedAt: r.AttachedAt, Code: r.Hash, PinFormat: r.Format,
+	}
+}
