@@ -68,7 +68,7 @@ bench: ## Measure the CPU cost beside CUBIC and BBR
 
 demo: bin/siad-lab ## Compare SIAD with CUBIC and BBR on one path
 	@tools/install-deps lab
-	$(SUDO) bin/siad-lab compare $(ARGS)
+	bin/siad-lab compare $(ARGS)
 
 targets: bin/siad-lab ## Measure every performance target
 	@tools/install-deps lab
