@@ -28,6 +28,11 @@ SIAD_INLINE __u32 sub_sat(__u32 a, __u32 b)
 	return a > b ? a - b : 0;
 }
 
+SIAD_INLINE __u32 distance(__u32 a, __u32 b)
+{
+	return a > b ? a - b : b - a;
+}
+
 /* value * numerator / denominator, rounded down and capped at 32 bits. */
 SIAD_INLINE __u32 scale(__u32 value, __u32 numerator, __u32 denominator)
 {

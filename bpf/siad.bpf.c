@@ -1,26 +1,30 @@
 // SPDX-License-Identifier: MIT OR GPL-2.0-only
 /* The tcp_congestion_ops callbacks: socket in, algorithm, socket out. */
 #include "kernel.h"
-#include "siad.h"
+#include "events.h"
 #include "flow.h"
 
 char LICENSE[] SEC("license") = "Dual MIT/GPL";
 
-/* Rules are re-read and statistics written no more often than this, events aside. */
-#define SYNC_INTERVAL_US 30000
+/* Rules are re-read and statistics written no more often than this, events aside: 30 ms. */
+#define TICK_SHIFT 10
+#define SYNC_INTERVAL_TICKS 30
 
 /* TSO sends a millisecond of data at once, so pacing a shorter round trip only costs timers. */
 #define MIN_PACED_RTT_US 1000
+
+/* About one TSO packet: no pacing could spread a smaller burst. */
+#define MAX_UNPACED_BURST 64
 
 #define USEC_PER_SEC 1000000ULL
 
 /* What a socket keeps in its congestion control area, which the kernel hands over zeroed. */
 struct connection {
 	struct siad siad;
-	__u32 lost;	 /* tp->lost, as far as the algorithm has been told */
-	__u32 synced_us; /* when flow_sync() last ran */
-	bool open;	 /* init has run; other callbacks can come before it */
-	bool cwr;	 /* TCP asked for a decrease without marking a packet lost */
+	__u32 lost;	   /* tp->lost, as far as the algorithm has been told */
+	__u16 synced_tick; /* when flow_sync() last ran */
+	bool open;	   /* init has run; other callbacks can come before it */
+	bool cwr;	   /* TCP asked for a decrease without marking a packet lost */
 };
 
 _Static_assert(sizeof(struct connection) <= ICSK_CA_PRIV_SIZE, "state must fit in the socket");
@@ -48,6 +52,11 @@ SIAD_INLINE __u32 packets_in_flight(const struct tcp_sock *tp)
 	return tp->packets_out - tp->sacked_out - tp->lost_out + tp->retrans_out;
 }
 
+SIAD_INLINE __u16 tick_of(const struct tcp_sock *tp)
+{
+	return tp->tcp_mstamp >> TICK_SHIFT;
+}
+
 SIAD_INLINE struct siad_report report_of(const struct siad *s)
 {
 	return (struct siad_report){
@@ -56,23 +65,29 @@ SIAD_INLINE struct siad_report report_of(const struct siad *s)
 		.incthresh = s->incthresh,
 		.alpha = s->alpha,
 		.num_rtt = s->num_rtt,
-		.rtt_min_us = s->rtt_min == NO_RTT ? 0 : s->rtt_min,
-		.queue_delay_us = rtt_curr(s) == NO_RTT ? 0 : sub_sat(rtt_curr(s), s->rtt_min),
-		.epoch_rounds = s->last_rounds,
+		.rtt_min_us = rtt_known(&s->rtt) ? s->rtt.min_us : 0,
+		.queue_delay_us = rtt_queue_us(&s->rtt),
 		.phase = siad_phase(s),
-		.ceiling = s->max_delay ? SIAD_CEILING_HOLDING : SIAD_CEILING_OFF,
+		.ceiling = ceiling_state(s),
 	};
 }
 
-static __noinline void sync(struct sock *sk, enum siad_event event)
+static __noinline void sync(struct sock *sk, enum siad_event event, __u32 epoch_rounds)
 {
 	struct connection *conn = connection_of(sk);
 	struct siad_report report = report_of(&conn->siad);
 	struct siad_settings settings = {};
 
+	report.epoch_rounds = epoch_rounds;
 	flow_sync(sk, &report, event, &settings);
 	siad_configure(&conn->siad, &settings);
-	conn->synced_us = tcp_sk(sk)->tcp_mstamp;
+	conn->synced_tick = tick_of(tcp_sk(sk));
+}
+
+/* The round trips since the last congestion event. Start-up is no epoch. */
+SIAD_INLINE __u32 epoch_rounds_of(const struct siad *s)
+{
+	return s->prev_cwnd_max ? s->rounds : 0;
 }
 
 SIAD_INLINE void set_pacing(struct sock *sk, bool wanted)
@@ -82,16 +97,20 @@ SIAD_INLINE void set_pacing(struct sock *sk, bool wanted)
 		sk->sk_pacing_status = wanted ? SK_PACING_NEEDED : SK_PACING_NONE;
 }
 
+/* Short paths are paced only when no ACK clock will space what is sent next. */
 SIAD_INLINE void pace(struct sock *sk, const struct siad *s)
 {
 	const struct tcp_sock *tp = tcp_sk(sk);
-	__u64 rate = tp->mss_cache * (USEC_PER_SEC / 100 * 8) * siad_pacing_percent(s);
+	__u64 bytes_per_s;
 
-	if (!tp->srtt_us)
+	if (!rtt_known(&s->rtt))
 		return;
-	rate = rate / tp->srtt_us * s->cwnd;
-	sk->sk_pacing_rate = rate < sk->sk_max_pacing_rate ? rate : sk->sk_max_pacing_rate;
-	set_pacing(sk, s->rtt_min >= MIN_PACED_RTT_US);
+	bytes_per_s = (__u64)siad_paced_window(s) * tp->mss_cache * USEC_PER_SEC / s->rtt.min_us;
+	if (bytes_per_s > sk->sk_max_pacing_rate)
+		bytes_per_s = sk->sk_max_pacing_rate;
+	sk->sk_pacing_rate = bytes_per_s;
+	set_pacing(sk, s->rtt.min_us >= MIN_PACED_RTT_US ||
+			       (s->cwnd > MAX_UNPACED_BURST && (tp->lost_out || is_at_rest(tp))));
 }
 
 SEC("struct_ops")
@@ -101,9 +120,14 @@ void BPF_PROG(siad_init_sock, struct sock *sk)
 	struct tcp_sock *tp = tcp_sk(sk);
 	struct siad_settings settings = {};
 	struct siad_report report;
+	__u32 known_rtt_us = tp->rtt_min.s[0].v;
 
 	siad_init(&conn->siad, tp->snd_cwnd, tp->snd_ssthresh, tp->delivered);
+	/* Mid-transfer, every new sample may include a queue that the last algorithm left. */
+	if (tp->packets_out && tp->delivered > 1 && known_rtt_us && known_rtt_us < NO_RTT)
+		rtt_sample(&conn->siad.rtt, known_rtt_us, 0, 0);
 	conn->lost = tp->lost;
+	conn->synced_tick = tick_of(tp);
 	conn->open = true;
 	report = report_of(&conn->siad);
 	flow_open(sk, &report, &settings);
@@ -123,66 +147,100 @@ void BPF_PROG(siad_release, struct sock *sk)
 	flow_close(sk, &report);
 }
 
-/* Linux 6.10 put two arguments before the rate sample, in the release that added this field. */
-extern unsigned int LINUX_KERNEL_VERSION __kconfig;
-
-SEC("struct_ops")
-void siad_cong_control(unsigned long long *ctx)
+/*
+ * TCP enters CWR for ECN, for a drop in this host and for a loss that a tail probe repaired. It
+ * ignores ECN during recovery, so a loss among marked ACKs must not pass as noise.
+ */
+SIAD_INLINE enum siad_event signal_of(const struct connection *conn, const struct rate_sample *rs,
+				      __u32 lost)
 {
-	struct sock *sk = (struct sock *)ctx[0];
+	if (!conn->cwr && !lost)
+		return SIAD_EVENT_NONE;
+	if (rs->delivered_ce > 0)
+		return SIAD_EVENT_ECN;
+	return conn->cwr ? SIAD_EVENT_LOSS : SIAD_EVENT_NONE;
+}
+
+/* The kernel's tcp_is_cwnd_limited(). */
+SIAD_INLINE bool is_cwnd_limited(const struct tcp_sock *tp, const struct siad *s)
+{
+	return BPF_CORE_READ_BITFIELD(tp, is_cwnd_limited) ||
+	       (in_slow_start(s) && s->cwnd / 2 < tp->max_packets_out);
+}
+
+SIAD_INLINE void on_ack(struct sock *sk, const struct rate_sample *rs)
+{
 	struct connection *conn = connection_of(sk);
 	struct tcp_sock *tp = tcp_sk(sk);
 	struct siad *s = &conn->siad;
-	const struct rate_sample *rs;
-
-	if (LINUX_KERNEL_VERSION >= KERNEL_VERSION(6, 10, 0)) {
-		rs = (void *)ctx[3];
-		barrier_var(rs);
-	} else {
-		rs = (void *)ctx[1];
-	}
-	if (!conn->open)
-		return;
-
-	struct siad_ack ack = {
+	__u32 lost = tp->lost - conn->lost, epoch_rounds = epoch_rounds_of(s), old_cwnd = s->cwnd;
+	bool sampled = rs->delivered > 0;
+	const struct siad_ack ack = {
 		.acked = rs->acked_sacked,
-		.lost = tp->lost - conn->lost,
-		.rtt_us = rs->rtt_us > 0 ? rs->rtt_us : 0,
+		.lost = lost,
+		/* On loopback a real sample can round down to 0. */
+		.rtt_us = rs->rtt_us < 0 ? 0 : max_u32(rs->rtt_us, 1),
 		.delivered = tp->delivered,
-		.prior_delivered = rs->delivered > 0 ? rs->prior_delivered : tp->delivered - s->cwnd,
-		.cwnd_limited = BPF_CORE_READ_BITFIELD(tp, is_cwnd_limited) ||
-				(s->cwnd < s->ssthresh && s->cwnd < 2 * tp->max_packets_out),
-		.signal = conn->cwr ? SIAD_EVENT_ECN : SIAD_EVENT_NONE,
+		.prior_delivered = sampled ? rs->prior_delivered : s->round_start - 1,
+		.cwnd_limited = is_cwnd_limited(tp, s) && s->cwnd <= tp->snd_cwnd_clamp,
+		.app_limited = !sampled || rs->is_app_limited,
+		.signal = signal_of(conn, rs, lost),
 	};
 	enum siad_event event = siad_on_ack(s, &ack);
+	bool new_round = s->round_start == tp->delivered;
+	__u32 cwnd = s->cwnd;
 
-	conn->lost = tp->lost;
+	conn->lost += lost;
 	conn->cwr = false;
-	tp->snd_cwnd = min_u32(s->cwnd, tp->snd_cwnd_clamp);
-	if (event == SIAD_EVENT_LOSS)
-		tp->snd_cwnd = max_u32(tp->snd_cwnd, packets_in_flight(tp) + 1);
-	if (event)
+	/* The first retransmission leaves at once, as in RFC 6675. */
+	if (event && lost)
+		cwnd = max_u32(cwnd, packets_in_flight(tp) + 1);
+	tp->snd_cwnd = clamp_u32(cwnd, 1, tp->snd_cwnd_clamp);
+	if (!new_round && s->cwnd == old_cwnd && tp->packets_out)
+		return;
+
+	if (s->ssthresh < MAX_CWND)
 		tp->snd_ssthresh = s->ssthresh;
 	pace(sk, s);
-	if (event || (s->round_start == tp->delivered &&
-		      (__u32)tp->tcp_mstamp - conn->synced_us >= SYNC_INTERVAL_US))
-		sync(sk, event);
+	if (event || (new_round && (__u16)(tick_of(tp) - conn->synced_tick) >= SYNC_INTERVAL_TICKS))
+		sync(sk, event, epoch_rounds);
 	else if (is_at_rest(tp))
 		flow_rest(sk);
 }
 
+extern unsigned int LINUX_KERNEL_VERSION __kconfig;
+
+/* Linux 6.10 put two more arguments before the rate sample. */
+SEC("struct_ops")
+void siad_cong_control(unsigned long long *args)
+{
+	struct sock *sk = (struct sock *)args[0];
+	const struct rate_sample *rs;
+
+	if (LINUX_KERNEL_VERSION >= KERNEL_VERSION(6, 10, 0)) {
+		rs = (void *)args[3];
+		barrier_var(
+			rs); /* or clang indexes args by a variable, which the verifier refuses */
+	} else {
+		rs = (void *)args[1];
+	}
+	if (connection_of(sk)->open)
+		on_ack(sk, rs);
+}
+
+/* TCP suspects congestion. The next ACK decides what to do; here we only prepare for an undo. */
 SEC("struct_ops")
 __u32 BPF_PROG(siad_ssthresh, struct sock *sk)
 {
 	struct connection *conn = connection_of(sk);
 	struct siad *saved;
 
-	if (!conn->open)
-		return tcp_sk(sk)->snd_ssthresh;
-	saved = bpf_sk_storage_get(&undo_states, sk, NULL, BPF_SK_STORAGE_GET_F_CREATE);
-	if (saved)
-		*saved = conn->siad;
-	return conn->siad.ssthresh;
+	if (conn->open) {
+		saved = bpf_sk_storage_get(&undo_states, sk, NULL, BPF_SK_STORAGE_GET_F_CREATE);
+		if (saved)
+			*saved = conn->siad;
+	}
+	return min_u32(tcp_sk(sk)->snd_ssthresh, max_u32(tcp_sk(sk)->snd_cwnd, MIN_CWND));
 }
 
 SEC("struct_ops")
@@ -190,6 +248,7 @@ void BPF_PROG(siad_set_state, struct sock *sk, __u8 new_state)
 {
 	struct connection *conn = connection_of(sk);
 	struct tcp_sock *tp = tcp_sk(sk);
+	__u32 epoch_rounds = epoch_rounds_of(&conn->siad);
 
 	if (!conn->open)
 		return;
@@ -198,24 +257,30 @@ void BPF_PROG(siad_set_state, struct sock *sk, __u8 new_state)
 	if (new_state != TCP_CA_Loss)
 		return;
 	conn->lost = tp->lost;
+	/* Path MTU discovery enters Loss too, but only a timeout collapses the window first. */
 	if (tp->snd_cwnd > packets_in_flight(tp) + 1)
 		return;
 	siad_on_rto(&conn->siad, tp->delivered);
 	tp->snd_ssthresh = conn->siad.ssthresh;
-	sync(sk, SIAD_EVENT_RTO);
+	sync(sk, SIAD_EVENT_RTO, epoch_rounds);
 }
 
 SEC("struct_ops")
 __u32 BPF_PROG(siad_undo_cwnd, struct sock *sk)
 {
 	struct connection *conn = connection_of(sk);
-	struct siad *saved = bpf_sk_storage_get(&undo_states, sk, NULL, 0);
+	struct tcp_sock *tp = tcp_sk(sk);
+	const struct siad *saved = bpf_sk_storage_get(&undo_states, sk, NULL, 0);
 
+	/* Without a saved state the decrease stands, which is safe. */
 	if (!conn->open || !saved)
-		return tcp_sk(sk)->snd_cwnd;
-	conn->siad = *saved;
-	sync(sk, SIAD_EVENT_UNDO);
-	return conn->siad.cwnd;
+		return tp->snd_cwnd;
+	conn->lost = tp->lost;
+	if (siad_undo(&conn->siad, saved)) {
+		pace(sk, &conn->siad);
+		sync(sk, SIAD_EVENT_UNDO, 0);
+	}
+	return clamp_u32(conn->siad.cwnd, 1, tp->snd_cwnd_clamp);
 }
 
 struct tcp_congestion_ops {

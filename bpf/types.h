@@ -36,8 +36,8 @@ enum siad_ceiling {
 enum siad_event {
 	SIAD_EVENT_NONE,
 	/* The four causes of a congestion event. Each ends an epoch. */
-	SIAD_EVENT_LOSS,
-	SIAD_EVENT_ECN, /* or a drop in the host's own queue: TCP reports both alike */
+	SIAD_EVENT_LOSS, /* on the path or in this host */
+	SIAD_EVENT_ECN,
 	SIAD_EVENT_DELAY,
 	SIAD_EVENT_RTO,
 
@@ -53,7 +53,8 @@ struct siad_report {
 	__u32 num_rtt;
 	__u32 rtt_min_us; /* 0 until the first sample */
 	__u32 queue_delay_us;
-	__u32 epoch_rounds; /* with a congestion event: round trips in the epoch it ended, 0 for none */
+	__u32 epoch_rounds; /* with a congestion event: round trips in the epoch it ended, 0 for
+			       none */
 	enum siad_phase phase;
 	enum siad_ceiling ceiling;
 };

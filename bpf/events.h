@@ -1,0 +1,315 @@
+/* SPDX-License-Identifier: MIT OR GPL-2.0-only */
+/*
+ * The algorithm's entry points: pure functions of its state and one event.
+ *
+ *	         congestion               a round trip             a round trip, and no queue
+ *	GROW, PROBE -----> HOLD ---------------------> PROBE -----------------------------> GROW
+ *	                    ^----- Additional Decrease -----'
+ */
+#pragma once
+
+#include "ceiling.h"
+#include "loss.h"
+#include "siad.h"
+
+/* Slow Start ignores queues that bursts and scheduling alone can cause; HyStart++'s limits. */
+#define SLOW_START_MIN_QUEUE_US 4000
+#define SLOW_START_MIN_CWND 16
+
+/* A loss lands this near the edge of the window that the path can hold: one ACK's worth. */
+#define FLIGHT_SLACK 2
+
+/* With MIN_CWND under heavy loss there is nothing left to give up but time (D9). */
+#define CROWDED_HOLD_ROUNDS 4
+
+struct siad_ack {
+	__u32 acked;		/* segments that this ACK delivered */
+	__u32 lost;		/* segments newly found lost */
+	__u32 rtt_us;		/* 0 for no sample */
+	__u32 delivered;	/* segments delivered so far; wraps */
+	__u32 prior_delivered;	/* the same, when the newest of those acked was sent */
+	bool cwnd_limited;	/* the window is in full use */
+	bool app_limited;	/* the sender had run dry when that segment was sent */
+	enum siad_event signal; /* congestion that TCP itself has established, or none */
+};
+
+/* Counters of segments wrap, by design. */
+__attribute__((no_sanitize("integer"))) SIAD_INLINE __s32 segments_since(__u32 now, __u32 then)
+{
+	return now - then;
+}
+
+/* What the path carried in the round trip of this ACK, or cwnd if the sender did not try. */
+SIAD_INLINE __u32 flight_of(const struct siad *s, const struct siad_ack *ack)
+{
+	__s32 flight = segments_since(ack->delivered, ack->prior_delivered);
+
+	return ack->app_limited || flight <= 0 ? s->cwnd : min_u32(flight, MAX_CWND);
+}
+
+SIAD_INLINE void begin_round(struct siad *s, __u32 delivered)
+{
+	s->round_start = delivered;
+	rtt_begin_round(&s->rtt);
+}
+
+SIAD_INLINE void siad_init(struct siad *s, __u32 cwnd, __u32 ssthresh, __u32 delivered)
+{
+	*s = (struct siad){
+		.cwnd = clamp_u32(cwnd, 1, MAX_CWND),
+		.ssthresh = clamp_u32(ssthresh, MIN_CWND, MAX_CWND),
+		.round_start = delivered,
+		.peak_queue_us = NO_RTT,
+		.num_rtt = SIAD_DEFAULT_NUM_RTT,
+		.stage = SIAD_GROW,
+	};
+	rtt_init(&s->rtt);
+	s->incthresh = s->cwnd;
+	set_alpha(s, in_slow_start(s) ? s->cwnd * SIAD_ONE : SIAD_ONE);
+}
+
+/* The queue is expected to climb from nothing to its last peak. */
+SIAD_INLINE __u32 expected_mean_rtt_us(const struct siad *s)
+{
+	return s->rtt.min_us + (s->prev_cwnd_max ? s->peak_queue_us % NO_RTT / 2 : 0);
+}
+
+SIAD_INLINE void siad_configure(struct siad *s, const struct siad_settings *settings)
+{
+	__u32 num_rtt = settings->num_rtt ?: SIAD_DEFAULT_NUM_RTT;
+
+	if (settings->num_ms && rtt_known(&s->rtt))
+		num_rtt = max_u32(scale(settings->num_ms, 1000, expected_mean_rtt_us(s)),
+				  settings->min_num_rtt);
+	s->num_rtt = clamp_u32(num_rtt, SIAD_MIN_NUM_RTT, SIAD_MAX_NUM_RTT);
+	s->max_delay_us = min_u32(settings->max_delay_us, NO_RTT);
+	if (!s->max_delay_us)
+		s->competing = false;
+}
+
+SIAD_INLINE enum siad_event congestion_signal(struct siad *s, const struct siad_ack *ack)
+{
+	if (ack->signal)
+		return ack->signal;
+	if (ack->lost && loss_is_congestion(s))
+		return SIAD_EVENT_LOSS;
+	/* A flow that leaves its window unused has no queue to give up. */
+	if (s->stage == SIAD_GROW && ceiling_exceeded(s) &&
+	    (ack->cwnd_limited || !ack->app_limited))
+		return SIAD_EVENT_DELAY;
+	return SIAD_EVENT_NONE;
+}
+
+SIAD_INLINE void on_congestion(struct siad *s, const struct siad_ack *ack, enum siad_event cause)
+{
+	/* The path cannot have held more than it delivered (D5). */
+	__u32 cwnd_max = min_u32(estimate_cwnd_max(s), flight_of(s, ack) + FLIGHT_SLACK);
+
+	if (cause == SIAD_EVENT_DELAY)
+		ceiling_yield(s, cwnd_max);
+	adaptive_decrease(s, cwnd_max);
+	s->cause = cause;
+	begin_round(s, ack->delivered);
+}
+
+/*
+ * The ACKs that follow a congestion event tell what the path really carried. More loss lowers the
+ * window to that, and a queue raises it to that, but never past cwnd_max (D5).
+ */
+SIAD_INLINE void correct_decrease(struct siad *s, const struct siad_ack *ack)
+{
+	__u32 flight = flight_of(s, ack), window;
+
+	if (ack->app_limited)
+		return;
+	if (ack->lost) {
+		window = drained_window(s, flight + FLIGHT_SLACK);
+		if (window < s->cwnd)
+			restart_from(s, window);
+	} else if (!s->rounds && flight > s->cwnd && shows_queue(s, ack->rtt_us)) {
+		window = sub_sat(without_queue(s, flight, ack->rtt_us), FLIGHT_SLACK);
+		window = min_u32(window, s->prev_cwnd_max);
+		if (window > s->cwnd)
+			restart_from(s, window);
+	}
+}
+
+/* Has the queue drained? Returns true if not, and an Additional Decrease was made. */
+SIAD_INLINE bool end_probe(struct siad *s, const struct siad_ack *ack)
+{
+	__u32 left_us = sub_sat(s->rtt.round_min_us, s->rtt.min_us);
+	bool first = s->rounds <= 2;
+
+	s->stage = SIAD_GROW;
+	if (s->rtt.round_min_us == NO_RTT || !ack->cwnd_limited)
+		return false;
+	if (first && s->cause == SIAD_EVENT_DELAY && ceiling_judge_decrease(s))
+		return false;
+	/* The last sliver of a queue is as likely jitter, which no decrease removes (D11). */
+	if (!first && left_us <= s->peak_queue_us / 8)
+		return false;
+	return shows_queue(s, s->rtt.round_min_us) && additional_decrease(s);
+}
+
+/*
+ * Sets the step of Linear Increment anew, so that a change of Num_RTT acts at once. Growth that
+ * should have made a queue and has not means free capacity: then the step doubles (D10).
+ */
+SIAD_INLINE void steer_linear_increment(struct siad *s, __u32 flight)
+{
+	__u32 visible_us = s->rtt.min_us + 2 * rtt_tolerance_us(&s->rtt, s->cwnd);
+
+	if (!s->shallow && !has_queue(s) && without_queue(s, flight, visible_us) > s->ssthresh)
+		set_alpha(s, min_u32(2 * s->alpha, s->cwnd * (SIAD_ONE / 2)));
+	else
+		scalable_increase(s);
+}
+
+SIAD_INLINE enum siad_event on_round_end(struct siad *s, const struct siad_ack *ack)
+{
+	enum siad_event event = SIAD_EVENT_NONE;
+
+	if (s->rounds < SIAD_MAX_NUM_RTT && (ack->cwnd_limited || s->stage != SIAD_GROW))
+		s->rounds++;
+	if (s->rounds > s->num_rtt)
+		s->shallow = false;
+	if (ack->cwnd_limited)
+		rtt_follow_path(&s->rtt, flight_of(s, ack), loss_is_heavy(s));
+
+	if (s->stage == SIAD_HOLD) {
+		s->stage = SIAD_PROBE;
+	} else {
+		ceiling_try_again(s);
+		if (s->stage == SIAD_PROBE && end_probe(s, ack))
+			event = SIAD_EVENT_ADDITIONAL_DECREASE;
+	}
+	if (s->stage == SIAD_GROW && ack->cwnd_limited) {
+		rtt_forget_noise(&s->rtt);
+		if (!in_slow_start(s) && s->cwnd < s->incthresh)
+			steer_linear_increment(s, flight_of(s, ack));
+	}
+	begin_round(s, ack->delivered);
+	return event;
+}
+
+/* Slow Start has found the link's rate once a queue builds (D7). */
+SIAD_INLINE void end_slow_start_at_queue(struct siad *s)
+{
+	if (s->cwnd < SLOW_START_MIN_CWND || s->competing ||
+	    rtt_queue_us(&s->rtt) <= SLOW_START_MIN_QUEUE_US || !link_is_full(s))
+		return;
+	s->ssthresh = s->cwnd;
+	scalable_increase(s);
+}
+
+/*
+ * Where the buffer is a few segments, alpha >= 1 would overflow it every few round trips. The
+ * window then rests halfway up, so that an epoch lasts half of Num_RTT, or as long as Reno's if
+ * that is shorter (D9).
+ */
+SIAD_INLINE bool is_ahead_of_epoch(const struct siad *s)
+{
+	__u32 cwnd_max = s->prev_cwnd_max;
+
+	if (s->ssthresh == MIN_CWND && s->rounds < CROWDED_HOLD_ROUNDS && loss_is_heavy(s))
+		return true;
+	return s->rounds + sub_sat(cwnd_max, s->cwnd) < min_u32(s->num_rtt, cwnd_max) / 2 &&
+	       2 * s->cwnd + 1 >= s->ssthresh + cwnd_max;
+}
+
+SIAD_INLINE enum siad_event siad_on_ack(struct siad *s, const struct siad_ack *ack)
+{
+	enum siad_event event = SIAD_EVENT_NONE;
+
+	if (ack->rtt_us) {
+		__u32 sample_us = min_u32(ack->rtt_us, NO_RTT - 1);
+
+		if (s->stage == SIAD_GROW && ack->cwnd_limited && !ack->app_limited)
+			rtt_sample_noise(&s->rtt, sample_us, ack->acked);
+		rtt_sample(&s->rtt, sample_us, ack->acked, s->cwnd);
+	}
+	if (ack->lost || s->loss_debt)
+		loss_account(s, ack->lost, ack->acked);
+
+	if (s->stage == SIAD_HOLD) {
+		correct_decrease(s, ack);
+	} else {
+		event = congestion_signal(s, ack);
+		if (event) {
+			on_congestion(s, ack, event);
+			return event;
+		}
+	}
+	if (ack->acked && segments_since(ack->prior_delivered, s->round_start) >= 0)
+		event = on_round_end(s, ack);
+
+	if (s->stage == SIAD_HOLD || !ack->cwnd_limited)
+		return event;
+	if (in_slow_start(s))
+		end_slow_start_at_queue(s);
+	if (in_slow_start(s) || !is_ahead_of_epoch(s))
+		increase(s, ack->acked);
+	return event;
+}
+
+/* A timeout says nothing of the queue, so the window halves as in RFC 5681, once for a series. */
+SIAD_INLINE void siad_on_rto(struct siad *s, __u32 delivered)
+{
+	if (s->cwnd > 1) {
+		__u32 cwnd_max = estimate_cwnd_max(s);
+
+		s->ssthresh = max_u32(s->cwnd / 2, MIN_CWND);
+		s->incthresh = max_u32(cwnd_max, s->ssthresh);
+		s->prev_cwnd_max = s->incthresh;
+	}
+	s->cwnd = 1;
+	s->alpha = SIAD_ONE;
+	s->credit = 0;
+	s->rounds = 0;
+	s->stage = SIAD_GROW;
+	s->cause = SIAD_EVENT_RTO;
+	s->loss_debt = 2 * loss_allowance(s);
+	begin_round(s, delivered);
+}
+
+/*
+ * Takes back the decreases since `before`, a copy of the state. What was learnt of the RTT stays,
+ * and so does a window that has outgrown the old one. Returns false if there was nothing to undo.
+ */
+SIAD_INLINE bool siad_undo(struct siad *s, const struct siad *before)
+{
+	s->loss_debt = min_u32(s->loss_debt, before->loss_debt);
+	if (s->cwnd >= before->cwnd)
+		return false;
+	s->cwnd = before->cwnd;
+	s->ssthresh = before->ssthresh;
+	s->incthresh = before->incthresh;
+	s->prev_cwnd_max = before->prev_cwnd_max;
+	s->alpha = before->alpha;
+	s->credit = before->credit;
+	s->peak_queue_us = before->peak_queue_us;
+	s->rounds = before->rounds;
+	s->stage = before->stage;
+	s->cause = before->cause;
+	s->shallow = before->shallow;
+	s->shrinking = before->shrinking;
+	return true;
+}
+
+/*
+ * The pacing rate, in segments per RTT_min: the window, its growth, and a tenth for timer slack.
+ * Once a queue forms the ACK clock is slower than this, so pacing only ever smooths bursts (D12).
+ */
+SIAD_INLINE __u32 siad_paced_window(const struct siad *s)
+{
+	return s->cwnd + s->cwnd / 10 + 1 + (s->stage == SIAD_HOLD ? 0 : s->alpha / SIAD_ONE);
+}
+
+SIAD_INLINE enum siad_phase siad_phase(const struct siad *s)
+{
+	if (s->stage != SIAD_GROW)
+		return SIAD_DRAIN;
+	if (in_slow_start(s))
+		return SIAD_SLOW_START;
+	return s->cwnd < s->incthresh ? SIAD_LINEAR_INCREMENT : SIAD_FAST_INCREASE;
+}

@@ -1,0 +1,40 @@
+/* SPDX-License-Identifier: MIT OR GPL-2.0-only */
+/* Tells loss by congestion from loss by a noisy link (D8). */
+#pragma once
+
+#include "siad.h"
+
+/* A lost segment is a debt that this many delivered ones pay off: 2% loss breaks even. */
+#define LOSS_COST 50U
+
+/* Random losses come in clusters, so a few at once are not yet a rate. */
+#define LOSS_CLUSTER 4U
+
+SIAD_INLINE __u32 loss_allowance(const struct siad *s)
+{
+	return s->cwnd + LOSS_CLUSTER * LOSS_COST;
+}
+
+/* The debt is capped, so that one bad round trip is forgotten within a few good ones. */
+SIAD_INLINE void loss_account(struct siad *s, __u32 lost, __u32 acked)
+{
+	__u32 debt = s->loss_debt + min_u32(lost, MAX_CWND) * LOSS_COST;
+
+	s->loss_debt = min_u32(sub_sat(debt, acked), 2 * loss_allowance(s));
+}
+
+SIAD_INLINE bool loss_is_heavy(const struct siad *s)
+{
+	return s->loss_debt > loss_allowance(s);
+}
+
+/*
+ * Light loss without a queue is noise, unless the path has shown that it drops without queueing.
+ * Loss that goes on right after a decrease shows the opposite.
+ */
+SIAD_INLINE bool loss_is_congestion(struct siad *s)
+{
+	if (s->stage == SIAD_PROBE)
+		s->shallow = false;
+	return s->shallow || loss_is_heavy(s) || has_queue(s);
+}

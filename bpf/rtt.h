@@ -1,0 +1,122 @@
+/* SPDX-License-Identifier: MIT OR GPL-2.0-only */
+/* RTT_min, RTT_curr, and "is there a queue?". D1, D2... are the departures in docs/algorithm.md. */
+#pragma once
+
+#include <stdbool.h>
+
+#include "arith.h"
+
+/* Above every sample, so that a minimum needs no special case, and small enough to add to. */
+#define NO_RTT (1U << 28)
+
+struct rtt {
+	__u32 min_us;		 /* RTT_min */
+	__u32 round_min_us;	 /* least sample of this round trip */
+	__u32 last_round_min_us; /* and of the one before */
+	__u32 recent_us[2]; /* least sample of this eighth of a window, and of the one before */
+	__u32 eighth_left;  /* segments until this eighth ends */
+	__u32 latest_us;
+	__u32 jitter_us; /* largest recent rise from one sample to the next */
+	__u32 flat_us;	 /* where the RTT has stayed since the window was flat_cwnd */
+	__u32 flat_cwnd;
+	__u32 stretch; /* most segments that a recent ACK covered */
+};
+
+SIAD_INLINE void rtt_init(struct rtt *rtt)
+{
+	*rtt = (struct rtt){
+		.min_us = NO_RTT,
+		.round_min_us = NO_RTT,
+		.last_round_min_us = NO_RTT,
+		.recent_us = {NO_RTT, NO_RTT},
+		.latest_us = NO_RTT,
+	};
+}
+
+SIAD_INLINE bool rtt_known(const struct rtt *rtt)
+{
+	return rtt->min_us != NO_RTT;
+}
+
+/* RTT_curr. Two samples, as in the paper, are too few to see through a batch of ACKs (D2). */
+SIAD_INLINE __u32 rtt_curr_us(const struct rtt *rtt)
+{
+	return min_u32(rtt->recent_us[0], rtt->recent_us[1]);
+}
+
+SIAD_INLINE __u32 rtt_queue_us(const struct rtt *rtt)
+{
+	return sub_sat(rtt_curr_us(rtt), rtt->min_us);
+}
+
+SIAD_INLINE void rtt_sample(struct rtt *rtt, __u32 sample_us, __u32 acked, __u32 cwnd)
+{
+	if (rtt->eighth_left <= acked) {
+		rtt->eighth_left = cwnd / 8;
+		rtt->recent_us[1] = rtt->recent_us[0];
+		rtt->recent_us[0] = sample_us;
+	} else {
+		rtt->eighth_left -= acked;
+		rtt->recent_us[0] = min_u32(rtt->recent_us[0], sample_us);
+	}
+	rtt->round_min_us = min_u32(rtt->round_min_us, sample_us);
+	rtt->min_us = min_u32(rtt->min_us, sample_us);
+	rtt->latest_us = sample_us;
+}
+
+/* Call before rtt_sample(), and only for ACKs of a steady, full window. */
+SIAD_INLINE void rtt_sample_noise(struct rtt *rtt, __u32 sample_us, __u32 acked)
+{
+	rtt->jitter_us = max_u32(rtt->jitter_us, sub_sat(sample_us, rtt->latest_us));
+	rtt->stretch = max_u32(rtt->stretch, acked);
+}
+
+/* How long a delivered segment may wait for its ACK. That time needs window but is no queue. */
+SIAD_INLINE __u32 rtt_noise_us(const struct rtt *rtt, __u32 cwnd)
+{
+	return rtt->jitter_us + scale(rtt_curr_us(rtt), min_u32(rtt->stretch, cwnd), cwnd);
+}
+
+/* The longest queue that still counts as none. Microsecond samples never repeat exactly (D1). */
+SIAD_INLINE __u32 rtt_tolerance_us(const struct rtt *rtt, __u32 cwnd)
+{
+	return max_u32(rtt_noise_us(rtt, cwnd), rtt->min_us / 64) + 100;
+}
+
+SIAD_INLINE bool rtt_shows_queue(const struct rtt *rtt, __u32 sample_us, __u32 cwnd)
+{
+	return sample_us != NO_RTT && sub_sat(sample_us, rtt->min_us) > rtt_tolerance_us(rtt, cwnd);
+}
+
+/*
+ * Raises RTT_min to a level at which the RTT stayed while the window changed by half. A queue would
+ * have moved with the window, even one that others keep, so the path is longer (D3). A buffer that
+ * is always full is as flat, which is why rounds of heavy loss prove nothing.
+ */
+SIAD_INLINE void rtt_follow_path(struct rtt *rtt, __u32 cwnd, bool heavy_loss)
+{
+	__u32 smaller = min_u32(cwnd, rtt->flat_cwnd), larger = max_u32(cwnd, rtt->flat_cwnd);
+	__u32 level_us = rtt->round_min_us;
+
+	if (level_us == NO_RTT)
+		return;
+	if (heavy_loss || distance(level_us, rtt->flat_us) > level_us / 128 + rtt->jitter_us) {
+		rtt->flat_us = level_us;
+		rtt->flat_cwnd = cwnd;
+	} else if (larger > smaller + smaller / 2 + 4) {
+		rtt->min_us = min_u32(min_u32(level_us, rtt->flat_us), rtt_curr_us(rtt));
+		rtt->flat_cwnd = cwnd;
+	}
+}
+
+SIAD_INLINE void rtt_forget_noise(struct rtt *rtt)
+{
+	rtt->jitter_us -= rtt->jitter_us / 4;
+	rtt->stretch -= (rtt->stretch + 1) / 4;
+}
+
+SIAD_INLINE void rtt_begin_round(struct rtt *rtt)
+{
+	rtt->last_round_min_us = rtt->round_min_us;
+	rtt->round_min_us = NO_RTT;
+}
