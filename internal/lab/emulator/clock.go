@@ -4,19 +4,13 @@ import (
 	"errors"
 	"fmt"
 	"time"
+	"unsafe"
 
 	"golang.org/x/sys/unix"
 )
 
-const (
-	lapInstructions = 502
-	// lapsPerLook bounds how long an interrupt goes unnoticed: 16 µs.
-	lapsPerLook = 32
-	// Any interrupt takes more instructions than this.
-	interruptInstructions = 300
-	// longWait is where one sleep becomes cheaper than the timer ticks of a busy guest.
-	longWait = 20 * time.Millisecond
-)
+// longWait is where one sleep becomes cheaper than the timer ticks of a busy guest.
+const longWait = 20 * time.Millisecond
 
 // clock tells the time of a run, and waits for a time or a packet.
 //
@@ -54,35 +48,34 @@ func (c *clock) now() time.Duration {
 
 // wait returns at a time, or earlier if a host has a packet.
 func (c *clock) wait(until time.Duration) (senderReady, receiverReady bool, err error) {
-	for {
-		before := c.now()
-		spin := c.virtual && until-before < longWait
-		var timeout unix.Timespec
-		if !spin {
-			timeout = unix.NsecToTimespec(int64(max(0, until-before)))
-		}
-		ready, err := unix.Ppoll(c.devices, &timeout, nil)
-		if err != nil && !errors.Is(err, unix.EINTR) {
-			return false, false, fmt.Errorf("wait for packets: %w", err)
-		}
-		if ready != 0 || !spin || c.spin(before, until) {
-			return c.devices[0].Revents != 0, c.devices[1].Revents != 0, nil
-		}
+	if left := max(0, until-c.now()); c.virtual && left < longWait {
+		err = c.spin(c.beganCount + int64(until))
+	} else {
+		timeout := unix.NsecToTimespec(int64(left))
+		_, err = unix.Ppoll(c.devices, &timeout, nil)
 	}
+	if err != nil && !errors.Is(err, unix.EINTR) {
+		return false, false, fmt.Errorf("wait for packets: %w", err)
+	}
+	return c.devices[0].Revents != 0, c.devices[1].Revents != 0, nil
 }
 
-// spin follows a fruitless poll, and reports whether it got to a time undisturbed. A host sends
-// unasked only from a timer, whose interrupt shows as instructions that were not ours.
-func (c *clock) spin(beforePoll, until time.Duration) bool {
-	last, now := beforePoll, c.now()
-	c.pollCost = min(c.pollCost, int64(now-last))
-	for ours := c.pollCost; now < until; ours *= lapInstructions {
-		if int64(now-last) > ours+interruptInstructions {
-			return false
+// spin polls again after each interrupt, because a host sends unasked only from a timer.
+func (c *clock) spin(until int64) error {
+	for {
+		before := instructions()
+		var noWait unix.Timespec
+		ready, _, errno := unix.RawSyscall6(unix.SYS_PPOLL,
+			uintptr(unsafe.Pointer(&c.devices[0])), uintptr(len(c.devices)), uintptr(unsafe.Pointer(&noWait)), 0, 0, 0)
+		if errno != 0 {
+			return errno
 		}
-		ours = min(lapsPerLook, int64(until-now)/lapInstructions+1)
-		idle(ours)
-		last, now = now, c.now()
+		if ready > 0 {
+			return nil
+		}
+		c.pollCost = min(c.pollCost, instructions()-before)
+		if idle(before+c.pollCost, until) || before >= until {
+			return nil
+		}
 	}
-	return true
 }

@@ -6,4 +6,4 @@ package emulator
 
 func instructions() int64 { panic("virtual time needs x86-64") }
 
-func idle(int64) { panic("virtual time needs x86-64") }
+func idle(int64, int64) bool { panic("virtual time needs x86-64") }

@@ -74,6 +74,7 @@ func serve(in io.Reader, out io.Writer) error {
 			return err
 		}
 		runtime.GC()
+		time.Sleep(time.Second) // the kernel takes the namespaces down meanwhile
 	}
 }
 

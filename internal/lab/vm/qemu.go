@@ -44,7 +44,8 @@ func (g Guest) qemuArgs(image string) []string {
 	if g.VirtualTime {
 		// One instruction takes one nanosecond, and idle time is skipped.
 		args = append(args, "-icount", "shift=0,sleep=off", "-rtc", "clock=vm")
-		cmdline += " tsc_early_khz=1000000 init_on_alloc=0 cgroup_disable=memory"
+		cmdline += " tsc_early_khz=1000000 init_on_alloc=0 cgroup_disable=memory lsm=capability psi=0 noautogroup " +
+			"hardened_usercopy=off randomize_kstack_offset=off preempt=none rodata=off"
 	}
 	return append(args, "-append", strings.Join(append([]string{cmdline}, g.KernelArgs...), " "))
 }
