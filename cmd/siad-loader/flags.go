@@ -74,13 +74,17 @@ func addSettingsFlags(cmd *cobra.Command, settings *config.Settings) {
 
 var selectorFlags = []string{"flow", "cgroup", "dport", "sport", "dst", "dev"}
 
-func addSelectorFlags(cmd *cobra.Command, selector *config.Selector) {
-	funcFlag(cmd, "flow", "select the connection with this `ID`, as flows lists it", func(text string) (err error) {
-		if selector.Flow, err = strconv.ParseUint(text, 10, 64); err != nil || selector.Flow == 0 {
+func flowIDFlag(cmd *cobra.Command, usage string, id *uint64) {
+	funcFlag(cmd, "flow", usage, func(text string) (err error) {
+		if *id, err = strconv.ParseUint(text, 10, 64); err != nil || *id == 0 {
 			return errors.New("take an id from: siad-loader flows")
 		}
 		return nil
 	})
+}
+
+func addSelectorFlags(cmd *cobra.Command, selector *config.Selector) {
+	flowIDFlag(cmd, "select the connection with this `ID`, as flows lists it", &selector.Flow)
 	wordFlag(cmd, "cgroup", "select the cgroup at `PATH` and its descendants", &selector.Cgroup)
 	textFlag(cmd, "dport", "select by remote `PORT`", &selector.Dport)
 	textFlag(cmd, "sport", "select by local `PORT`", &selector.Sport)

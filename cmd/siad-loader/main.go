@@ -79,6 +79,7 @@ It needs root, or CAP_BPF, CAP_PERFMON and CAP_NET_ADMIN.`,
 		newSetCommand(g),
 		newUnsetCommand(g),
 		newRulesCommand(g),
+		newFlowsCommand(g),
 		newVersionCommand(),
 		newManCommand(),
 	)
