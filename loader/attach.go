@@ -159,8 +159,8 @@ func (a *attachment) prepareHooks() (err error) {
 		return nil
 	}
 	a.hooks, err = a.linker.loadHooks(path)
-	if errors.Is(err, errNoCgroup) && a.opts.SockoptCgroup == "" {
-		a.result.Warnings = append(a.result.Warnings, fmt.Sprintf("the socket options are off until the cgroup %s is back", path))
+	if errors.Is(err, errNoCgroup) && (a.opts.SockoptCgroup == "" || a.opts.AwaitSockoptCgroup) {
+		a.result.Warnings = append(a.result.Warnings, fmt.Sprintf("the socket options wait for the cgroup %s, which does not exist", path))
 		return nil
 	}
 	return err

@@ -173,6 +173,15 @@ func (c *catalog) index() {
 	}
 }
 
+func (c *catalog) pendingRules() (count int) {
+	for _, i := range c.volatile {
+		if c.Entries[i].isPending() {
+			count++
+		}
+	}
+	return count
+}
+
 // A cachedCatalog saves decoding a catalog again while the same map is pinned.
 type cachedCatalog struct {
 	mapID ebpf.MapID

@@ -22,6 +22,7 @@ type hooks struct {
 	programs map[string]*ebpf.Program
 }
 
+// loadHooks returns errNoCgroup along with hooks that have no programs, and wait for their cgroup.
 func (l *linker) loadHooks(cgroup string) (*hooks, error) {
 	selector, err := Selector{Kind: KindCgroup, Cgroup: cgroup}.Canonical()
 	if err != nil {
@@ -32,7 +33,7 @@ func (l *linker) loadHooks(cgroup string) (*hooks, error) {
 		return nil, err
 	}
 	if h.id == 0 {
-		return nil, fmt.Errorf("the cgroup for the socket options, %s, %w; create it, or name one above it, such as its slice", h.dir, errNoCgroup)
+		return h, fmt.Errorf("the cgroup for the socket options, %s, %w; create it, or name one above it, such as its slice", h.dir, errNoCgroup)
 	}
 	if h.spec, err = loadHooks(); err != nil {
 		return nil, err
@@ -53,6 +54,9 @@ func (h *hooks) attach(pins pinDir, rec *record) error {
 }
 
 func (h *hooks) attachOne(pins pinDir, name string) error {
+	if h.id == 0 {
+		return pins.dropLink(name)
+	}
 	hook, err := link.AttachCgroup(link.CgroupOptions{Path: h.dir, Attach: h.spec.Programs[name].AttachType, Program: h.programs[name]})
 	if err != nil {
 		return err

@@ -55,6 +55,8 @@ type Options struct {
 	// SockoptCgroup offers the socket options to the processes in this cgroup and below.
 	// If empty, an earlier choice stays.
 	SockoptCgroup string
+	// AwaitSockoptCgroup lets that cgroup be missing, for a caller that will run [Handle.Refresh].
+	AwaitSockoptCgroup bool
 	// Config, if not nil, is applied as by [Handle.Apply].
 	Config *Config
 }

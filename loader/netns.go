@@ -32,36 +32,29 @@ func eachNetns(visit func() error) (warnings []string) {
 	defer home.Close()
 
 	seen := map[uint64]bool{inode(ownNetns): true}
-	var denied bool
+	var denied []string
 	for _, path := range netnsPaths() {
-		var stat unix.Stat_t
-		err := unix.Stat(path, &stat)
-		if err == nil && !seen[stat.Ino] {
-			err = inNetns(path, home, visit)
-			// Another path may still lead there, if this one's process has just ended.
-			seen[stat.Ino] = !errors.Is(err, errNetnsGone)
-		} else if err != nil && !errors.Is(err, fs.ErrPermission) {
-			continue
-		}
-		switch {
-		case errors.Is(err, fs.ErrPermission):
-			denied = true
-		case err != nil && !errors.Is(err, errNetnsGone):
+		switch err := visitOnce(path, seen, home, visit); {
+		case errors.Is(err, errNetnsDenied):
+			denied = append(denied, path)
+		case err != nil:
 			warnings = append(warnings, fmt.Sprintf("in the network namespace %s: %v", path, err))
 		}
 	}
-	if denied || inode("/proc/self/ns/pid") != hostPIDNamespace {
-		warnings = append(warnings, "some network namespaces may have been skipped: visiting them all takes CAP_SYS_ADMIN, CAP_SYS_PTRACE and the host's PID namespace")
+	if len(denied) > 0 {
+		warnings = append(warnings, fmt.Sprintf("network namespaces that could not be entered were skipped, such as %s; that takes CAP_SYS_ADMIN and CAP_SYS_PTRACE", denied[0]))
+	} else if inode("/proc/self/ns/pid") != hostPIDNamespace {
+		warnings = append(warnings, "network namespaces outside this PID namespace were skipped; to reach them, run with the host's PIDs")
 	}
 	return warnings
 }
 
 func netnsPaths() []string {
 	var paths []string
-	for _, pid := range []string{"self", "1"} {
+	for pid, root := range map[string]string{"self": "/", "1": "/proc/1/root"} {
 		for _, m := range mountsOf(pid, "nsfs") {
 			if strings.HasPrefix(m.root, "net:") {
-				paths = append(paths, filepath.Join("/proc", pid, "root", m.point))
+				paths = append(paths, filepath.Join(root, m.point))
 			}
 		}
 	}
@@ -72,18 +65,28 @@ func netnsPaths() []string {
 	return paths
 }
 
-var errNetnsGone = errors.New("the network namespace has gone")
+var errNetnsDenied = errors.New("may not enter the network namespace")
 
-func inNetns(path string, home *os.File, visit func() error) error {
+// visitOnce passes over a namespace that has been seen, or whose thread has just ended.
+func visitOnce(path string, seen map[uint64]bool, home *os.File, visit func() error) error {
+	if seen[inode(path)] {
+		return nil
+	}
 	target, err := os.Open(path)
 	if err == nil {
 		defer target.Close()
+		var stat unix.Stat_t
+		if unix.Fstat(int(target.Fd()), &stat) != nil || seen[stat.Ino] {
+			return nil
+		}
+		seen[stat.Ino] = true
 		err = unix.Setns(int(target.Fd()), unix.CLONE_NEWNET)
 	}
-	if errors.Is(err, fs.ErrPermission) {
-		return err
+	// Of a thread that ends during the open, /proc also says "permission denied".
+	if errors.Is(err, fs.ErrPermission) && exists(filepath.Dir(path)) {
+		return errNetnsDenied
 	} else if err != nil {
-		return errNetnsGone
+		return nil
 	}
 	defer func() {
 		if err := unix.Setns(int(home.Fd()), unix.CLONE_NEWNET); err != nil {

@@ -46,7 +46,7 @@ func Hash(object []byte) (string, error) {
 func hashSpec(spec *ebpf.CollectionSpec) string {
 	var text []byte
 	for _, name := range slices.Sorted(maps.Keys(spec.Programs)) {
-		text = append(text, spec.Programs[name].AttachTo...)
+		text = fmt.Append(text, spec.Programs[name].AttachTo, spec.Programs[name].License)
 		for _, ins := range spec.Programs[name].Instructions {
 			text = binary.LittleEndian.AppendUint16(text, uint16(ins.OpCode))
 			text = append(text, byte(ins.Dst), byte(ins.Src))

@@ -24,7 +24,6 @@ const (
 	opsPinPrefix  = "ops-"     // and the map's id
 	catalogPrefix = "catalog-" // and the bank
 	stagingPin    = "staging"
-	daemonLock    = "daemon" // a folder for a daemon to lock
 )
 
 const (
@@ -177,7 +176,7 @@ func (d pinDir) list() ([]string, error) {
 		return nil, d.explain(err)
 	}
 	known := slices.Concat(sharedMapNames, hookNames,
-		[]string{recordPin, linkPin, stagingPin, daemonLock, catalogPin(0), catalogPin(1)})
+		[]string{recordPin, linkPin, stagingPin, catalogPin(0), catalogPin(1)})
 	var names []string
 	for _, entry := range entries {
 		if name := entry.Name(); slices.Contains(known, name) || strings.HasPrefix(name, opsPinPrefix) {

@@ -1,6 +1,7 @@
 package loader
 
 import (
+	"errors"
 	"fmt"
 	"time"
 
@@ -37,13 +38,14 @@ func (d pinDir) readRecord(name string) (record, error) {
 	}
 	defer m.Close()
 
-	// A field that a newer format gave another type fails, but does not stop, the decoding.
+	// A newer format may have given any other field another type.
+	var version struct{ Format int }
 	var rec record
-	err = readJSON(m, &rec)
+	err = errors.Join(readJSON(m, &version), readJSON(m, &rec))
 	switch {
-	case rec.Format > pinFormat:
+	case version.Format > pinFormat:
 		return record{}, fmt.Errorf("%w: %s has format %d, and this program knows %d; use the newer siad-loader, or detach with it first",
-			ErrNewerFormat, d, rec.Format, pinFormat)
+			ErrNewerFormat, d, version.Format, pinFormat)
 	case err != nil:
 		return record{}, fmt.Errorf("read %s: %w; remove that file and attach again", d.path(recordPin), err)
 	case name != "" && name != rec.Name:

@@ -17,6 +17,7 @@ type Status struct {
 	Default      Settings // in force, with nothing left out
 	Floor        uint32
 	Rules        int    // besides the default
+	PendingRules int    // those whose cgroup or device does not exist
 	MinRateRules int    // those with a MinRate, the default among them
 	Flows        uint64 // connections using SIAD now
 	MaxFlows     int
@@ -48,7 +49,7 @@ func (h *Handle) Status() (Status, error) {
 	return Status{
 		Name: rec.Name, Registered: id != 0, Hash: rec.Hash, Format: rec.Format, AttachedAt: rec.AttachedAt,
 		IsDefault: currentDefault() == rec.Name, PreviousDefault: rec.PreviousDefault, SockoptCgroup: rec.SockoptCgroup,
-		Default: c.defaults(), Floor: c.floor(), Rules: len(c.Entries), MinRateRules: c.minRateRules,
+		Default: c.defaults(), Floor: c.floor(), Rules: len(c.Entries), PendingRules: c.pendingRules(), MinRateRules: c.minRateRules,
 		Flows: all.active(), MaxFlows: int(flows.MaxEntries()),
 	}, nil
 }
