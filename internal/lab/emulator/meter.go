@@ -20,6 +20,7 @@ type meter struct {
 	queueSince  time.Duration
 	lastDelay   time.Duration
 
+	flowRTT               time.Duration // the longest that a flow has of its own
 	lossEvents            int
 	firstEvent, lastEvent time.Duration // when they began
 	lastDrop, quietTime   time.Duration // quietTime is the sum of the gaps between events
@@ -44,6 +45,9 @@ type flowTally struct {
 func newMeter(s scenario.Scenario) *meter {
 	m := &meter{from: s.Warmup.Std(), to: s.Duration.Std(), interval: s.Interval()}
 	m.intervals = make([]tally, (m.to+m.interval-1)/m.interval)
+	for _, f := range s.Flows {
+		m.flowRTT = max(m.flowRTT, f.RTT.Std())
+	}
 	return m
 }
 
@@ -119,7 +123,7 @@ func (m *meter) dropped(now time.Duration, p *packet, rtt time.Duration) {
 	switch {
 	case m.lossEvents == 0:
 		m.lossEvents, m.firstEvent = 1, now
-	case now-m.lastDrop > rtt+m.lastDelay:
+	case now-m.lastDrop > (max(rtt, m.flowRTT)+m.lastDelay)*3/2: // a sender needs over a round trip to react
 		m.lossEvents++
 		m.lastEvent = now
 		m.quietTime += now - m.lastDrop

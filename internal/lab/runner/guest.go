@@ -9,7 +9,6 @@ import (
 	"math"
 	"os"
 	"runtime"
-	"strings"
 	"time"
 
 	"github.com/tcp-siad/siad/internal/lab/emulator"
@@ -99,7 +98,6 @@ func bootGuest(ctx context.Context, kernel vm.Kernel, modules []string) (*guest,
 		defer stdin.Close()
 		outcome, err := vm.Run(ctx, vm.Guest{
 			Kernel:      kernel,
-			KernelArgs:  strings.Fields(os.Getenv("XARGS")),
 			Modules:     modules,
 			Files:       map[string]string{guestName: fmt.Sprintf("/proc/%d/exe", os.Getpid())},
 			Script:      guestScript,

@@ -14,6 +14,7 @@ import (
 
 	"github.com/tcp-siad/siad/internal/lab/emulator"
 	"github.com/tcp-siad/siad/internal/lab/scenario"
+	"github.com/tcp-siad/siad/internal/tuner"
 	"github.com/tcp-siad/siad/loader"
 )
 
@@ -45,6 +46,7 @@ type privateSIAD struct {
 	options loader.Options
 	handle  *loader.Handle
 	ruled   map[uint16]bool // the ports that have a rule
+	tuner   *tuner.Tuner
 }
 
 func (p *privateSIAD) run(ctx context.Context, s scenario.Scenario, opts emulator.Options) (scenario.Result, error) {
@@ -126,6 +128,19 @@ func (p *privateSIAD) Steer(port uint16, s scenario.Settings) error {
 	}})
 }
 
-func (p *privateSIAD) Tune(time.Duration) (map[uint16]uint32, time.Duration, error) {
-	return nil, 0, fmt.Errorf("min_rate: %w", errors.ErrUnsupported)
+func (p *privateSIAD) Tune(at time.Duration) (map[uint16]uint32, time.Duration, error) {
+	if at == 0 {
+		p.tuner = tuner.New(p.handle)
+	}
+	if err := p.tuner.Step(time.Now()); err != nil {
+		return nil, 0, err
+	}
+	numRTT := map[uint16]uint32{}
+	for flow, err := range p.handle.Flows() {
+		if err != nil {
+			return nil, 0, err
+		}
+		numRTT[flow.Dst.Port()] = flow.NumRTT
+	}
+	return numRTT, at + tuner.Interval, nil
 }

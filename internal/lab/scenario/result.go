@@ -23,7 +23,7 @@ type Result struct {
 	PathLosses  int64   `json:"path_losses"`
 	ECNMarks    int64   `json:"ecn_marks"`
 
-	// A loss event is a series of drops that are less than a round trip apart.
+	// A loss event is a series of drops that are at most one and a half round trips apart.
 	// LossDistanceS is the mean time from the last drop of one to the first of the next, and
 	// LossEpochS from first drop to first drop. Both are zero with fewer than two events.
 	LossEvents    int     `json:"loss_events"`

@@ -110,6 +110,14 @@ func (g Guest) runQEMU(ctx context.Context, files []*os.File) error {
 	cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL, Setpgid: true}
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
+	if g.VirtualTime {
+		// Each timer of the guest wakes a second thread of QEMU, which need not interrupt anyone.
+		// The child inherits the policy. Where it cannot be set, guests are only slower.
+		if old, err := unix.SchedGetAttr(0, 0); err == nil && old.Policy == unix.SCHED_NORMAL {
+			_ = unix.SchedSetAttr(0, &unix.SchedAttr{Policy: unix.SCHED_BATCH, Nice: old.Nice}, 0)
+			defer func() { _ = unix.SchedSetAttr(0, old, 0) }()
+		}
+	}
 	if err := cmd.Run(); err != nil {
 		return fmt.Errorf("%s: %w: %s", qemuProgram, err, strings.TrimSpace(stderr.String()))
 	}
