@@ -65,6 +65,7 @@ It needs root, or CAP_BPF, CAP_PERFMON and CAP_NET_ADMIN.`,
 		DisableAutoGenTag: true,
 	}
 	root.SetVersionTemplate(versionLine())
+	root.InitDefaultHelpFlag() // or --help would take the next flag for its value
 
 	g := &globals{}
 	root.PersistentFlags().StringVar(&g.name, "algorithm-name", "",

@@ -48,9 +48,8 @@ It exits with 1 if SIAD is not registered.`,
 
 type statusReport struct {
 	loader.Status
-	sockets      loader.Sockets
-	daemonPID    int
-	PendingRules int
+	sockets   loader.Sockets
+	daemonPID int
 }
 
 func readStatus(g *globals) (report statusReport, err error) {
@@ -61,7 +60,6 @@ func readStatus(g *globals) (report statusReport, err error) {
 	if report.Status, err = handle.Status(); err != nil {
 		return report, err
 	}
-	report.PendingRules = daemon.PendingRules(handle)
 	report.daemonPID = daemon.PID(g.options().PinDir)
 	report.sockets, err = handle.Sockets()
 	return report, err

@@ -13,6 +13,7 @@ import (
 
 // document edits YAML line by line. Encoding the whole tree again would drop
 // blank lines and move comments; this touches only the entry that changes.
+// It takes one edit, after which its nodes no longer match its lines.
 type document struct {
 	name  string
 	lines []string
@@ -33,7 +34,10 @@ func parseDocument(name, text string) (*document, error) {
 		return d, d.parse()
 	case d.root.Style == yaml.FlowStyle:
 		d.root.Style = 0
-		return d, d.replace(d.root.Line, len(d.lines)+1, 0, d.root)
+		if err := d.replace(d.root.Line, len(d.lines)+1, 0, d.root); err != nil {
+			return nil, err
+		}
+		return d, d.parse()
 	}
 	return d, nil
 }
@@ -160,7 +164,7 @@ func (d *document) replace(first, next, indent int, node *yaml.Node) error {
 		lines = append(lines, strings.Repeat(" ", indent)+strings.TrimSuffix(line, "\n"))
 	}
 	d.lines = slices.Replace(d.lines, first-1, end-1, lines...)
-	return d.parse()
+	return nil
 }
 
 // commentOn reads the text, since the parser drops a comment in some places.

@@ -75,7 +75,7 @@ func (o Options) warnOfLeftovers(handle *loader.Handle, c config.Config) {
 	}
 }
 
-// configure reads the file and applies it whole or not at all. The server goes
+// configure reads the file and applies it whole or not at all. The port is bound
 // first, since only that step can be taken back.
 func (d *daemon) configure(toKernel func(config.Config) error) error {
 	// Parsing a large file takes far more memory than the daemon needs after.
@@ -86,11 +86,12 @@ func (d *daemon) configure(toKernel func(config.Config) error) error {
 		return err
 	}
 	oldWeb := d.server.settings
-	if err := d.serve(webSettingsOf(c)); err != nil {
-		return err
+	defer d.serve()
+	if err = d.bind(webSettingsOf(c)); err == nil {
+		err = toKernel(c)
 	}
-	if err := toKernel(c); err != nil {
-		return errors.Join(err, d.serve(oldWeb))
+	if err != nil {
+		return errors.Join(err, d.bind(oldWeb))
 	}
 	d.applied = hostSettingsOf(c)
 	d.updateState(func(s *web.State) { s.ReloadOK, s.ReloadTime = true, time.Now() })

@@ -28,10 +28,12 @@ type daemon struct {
 	tuner   *tuner.Tuner
 	server  server
 	watch   fileWatch
+	pins    fileWatch
 	applied hostSettings
 
-	ownHash, seenHash string
-	lastFailure       string
+	status      loader.Status // as of the last change to the pins
+	ownHash     string
+	lastFailure string
 
 	stateLock sync.Mutex
 	state     web.State
@@ -40,7 +42,8 @@ type daemon struct {
 // Run attaches SIAD and serves until ctx ends or SIAD is detached, reloading
 // on each signal from reloads. SIAD stays registered when it returns.
 func Run(ctx context.Context, opts Options, reloads <-chan os.Signal) error {
-	d := &daemon{Options: opts, watch: fileWatch{path: cmp.Or(opts.ConfigPath, config.DefaultPath)}}
+	d := &daemon{Options: opts}
+	d.watch.path, d.pins.path = cmp.Or(opts.ConfigPath, config.DefaultPath), opts.pinDir()
 	defer func() {
 		d.server.stop()
 		_ = d.claim.Close()
@@ -76,13 +79,13 @@ func (d *daemon) start(c config.Config) error {
 	if d.claim, err = claim(d.pinDir()); err != nil {
 		return err
 	}
-	d.handle, d.tuner, d.ownHash, d.seenHash = handle, tuner.New(handle), status.Hash, status.Hash
+	d.handle, d.tuner, d.ownHash = handle, tuner.New(knownStatus{handle, &d.status}), status.Hash
 	d.Logger.Info("attached", "name", status.Name, "outcome", outcome, "system_default", status.IsDefault,
 		"rules", status.Rules, "version", d.Version)
 	if !status.IsDefault {
 		d.Logger.Info("to use it for all new connections, run: sysctl net.ipv4.tcp_congestion_control=" + status.Name)
 	}
-	d.notePending(PendingRules(handle))
+	d.noteStatus(status)
 	return nil
 }
 
@@ -109,68 +112,6 @@ func (d *daemon) loop(ctx context.Context, reloads <-chan os.Signal) error {
 			}
 		}
 	}
-}
-
-func (d *daemon) tick() error {
-	if d.WatchConfig && d.watch.changed() {
-		d.reload()
-	}
-	changed, refreshErr := d.handle.Refresh()
-	if changed {
-		d.Logger.Info("a cgroup or device that a rule names came or went")
-	}
-	status, err := d.handle.Status()
-	if err != nil {
-		return err
-	}
-	if err := d.renewClaim(); err != nil {
-		return err
-	}
-	if status.Hash != d.seenHash {
-		d.seenHash = status.Hash
-		d.Logger.Info("another siad-loader has upgraded SIAD; carrying on with it", "code", status.Hash)
-	}
-	d.notePending(PendingRules(d.handle))
-	return errors.Join(refreshErr, d.tune(status))
-}
-
-func (d *daemon) tune(status loader.Status) error {
-	before := d.tuner.Stats()
-	var err error
-	if status.MinRateRules > 0 || before.Flows > 0 {
-		err = d.tuner.Step(time.Now())
-	}
-	stats := d.tuner.Stats()
-	if stats.Unreachable > 0 && before.Unreachable == 0 {
-		d.Logger.Warn("the path cannot give some flows their minimum rate; the tuner will try again later", "flows", stats.Unreachable)
-	}
-	d.updateState(func(s *web.State) { s.Tuner = web.TunerState(stats) })
-	return err
-}
-
-// renewClaim follows a detach and an attach that both fell between two ticks.
-func (d *daemon) renewClaim() error {
-	claimed, err := d.claim.Stat()
-	if err != nil {
-		return err
-	}
-	if current, err := os.Stat(d.pinDir()); err != nil || os.SameFile(claimed, current) {
-		return err
-	}
-	folder, err := claim(d.pinDir())
-	if err != nil {
-		return err
-	}
-	_ = d.claim.Close()
-	d.claim = folder
-	return nil
-}
-
-func (d *daemon) notePending(rules int) {
-	if rules > d.webState().PendingRules {
-		d.Logger.Info("rules wait for their cgroup or device to appear", "rules", rules)
-	}
-	d.updateState(func(s *web.State) { s.PendingRules = rules })
 }
 
 func (d *daemon) reload() {

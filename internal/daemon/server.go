@@ -2,7 +2,6 @@ package daemon
 
 import (
 	"context"
-	"errors"
 
 	"github.com/tcp-siad/siad/internal/config"
 	"github.com/tcp-siad/siad/internal/web"
@@ -28,9 +27,10 @@ func webSettingsOf(c config.Config) webSettings {
 	return settings
 }
 
-// server is the running HTTP server. The zero value is none.
+// server is the HTTP server, bound and then serving. The zero value is none.
 type server struct {
 	settings webSettings
+	bound    *web.Server
 	cancel   context.CancelFunc
 	done     chan error // gets the reason why it ended, and is then closed
 }
@@ -39,28 +39,21 @@ func (s *server) stop() {
 	if s.done != nil {
 		s.cancel()
 		<-s.done
+	} else if s.bound != nil {
+		_ = s.bound.Close()
 	}
 	*s = server{}
 }
 
-// serve replaces the server. If the new one cannot start, the old one returns.
-func (d *daemon) serve(settings webSettings) error {
-	old := d.server.settings
-	if settings == old {
+// bind replaces the server, unless it has these settings already.
+func (d *daemon) bind(settings webSettings) error {
+	if settings == d.server.settings {
 		return nil
 	}
-	d.server.stop()
-	if err := d.startServer(settings); err != nil {
-		return errors.Join(err, d.startServer(old))
-	}
-	return nil
-}
-
-func (d *daemon) startServer(settings webSettings) error {
-	if settings.address == "" {
+	if d.server.stop(); settings.address == "" {
 		return nil
 	}
-	listening, err := web.Listen(web.Options{
+	bound, err := web.Listen(web.Options{
 		Address:    settings.address,
 		ConfigFile: settings.configFile,
 		MaxFlows:   settings.maxFlows,
@@ -69,18 +62,26 @@ func (d *daemon) startServer(settings webSettings) error {
 		State:      d.webState,
 		Logger:     d.Logger,
 	})
-	if err != nil {
-		return err
+	if err == nil {
+		d.server = server{settings: settings, bound: bound}
+	}
+	return err
+}
+
+// serve starts a server that is bound and not yet serving.
+func (d *daemon) serve() {
+	bound := d.server.bound
+	if bound == nil || d.server.done != nil {
+		return
 	}
 	ctx, cancel := context.WithCancel(context.Background())
 	done := make(chan error, 1)
-	d.server = server{settings, cancel, done}
-	d.Logger.Info("serving metrics", "address", listening.Addr().String())
+	d.server.cancel, d.server.done = cancel, done
+	d.Logger.Info("serving metrics", "address", bound.Addr().String())
 	go func() {
-		done <- listening.Serve(ctx)
+		done <- bound.Serve(ctx)
 		close(done)
 	}()
-	return nil
 }
 
 func (d *daemon) webState() web.State {

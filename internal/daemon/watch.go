@@ -27,6 +27,16 @@ func versionOf(path string) fileVersion {
 // markRead is called just before the file is read.
 func (w *fileWatch) markRead() { w.read = versionOf(w.path) }
 
+// stirred is true from a change until the poll after the last one. Time stamps
+// are coarse, so a second change can hide behind the first.
+func (w *fileWatch) stirred() bool {
+	if w.changed() {
+		w.read = w.polled
+		return true
+	}
+	return w.polled != w.read || w.polled == fileVersion{}
+}
+
 // changed waits until two polls agree, so that a file is not read half written.
 func (w *fileWatch) changed() bool {
 	previous := w.polled

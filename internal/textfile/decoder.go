@@ -102,13 +102,12 @@ func (d *decoder) fillSlice(node *yaml.Node, key string, value reflect.Value) er
 	if node.Kind != yaml.SequenceNode {
 		return d.failf(node, key, `expected a list: begin each item with "- "`)
 	}
-	value.Set(reflect.MakeSlice(value.Type(), 0, 0))
-	for _, item := range node.Content {
+	value.Set(reflect.MakeSlice(value.Type(), len(node.Content), len(node.Content)))
+	for i, item := range node.Content {
 		if isNull(item) {
 			return d.failf(item, key, "this item is empty: fill it in or remove it")
 		}
-		value.Set(reflect.Append(value, reflect.Zero(value.Type().Elem())))
-		if err := d.decode(item, key, value.Index(value.Len()-1)); err != nil {
+		if err := d.decode(item, key, value.Index(i)); err != nil {
 			return err
 		}
 	}

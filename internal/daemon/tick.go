@@ -1,0 +1,89 @@
+package daemon
+
+import (
+	"errors"
+	"os"
+	"time"
+
+	"github.com/tcp-siad/siad/internal/web"
+	"github.com/tcp-siad/siad/loader"
+)
+
+// tick is the daemon's work of one second. With no rules it is one stat call:
+// every change of code or rules replaces a pin, which stamps the folder.
+func (d *daemon) tick() error {
+	if d.WatchConfig && d.watch.changed() {
+		d.reload()
+	}
+	var refreshErr error
+	if d.status.Rules > 0 || d.status.SockoptCgroup != "" {
+		var changed bool
+		if changed, refreshErr = d.handle.Refresh(); changed {
+			d.Logger.Info("a cgroup or device that the settings name came or went")
+		}
+	}
+	if d.pins.stirred() || d.lastFailure != "" {
+		if err := d.followPins(); err != nil {
+			return err
+		}
+	}
+	return errors.Join(refreshErr, d.tune())
+}
+
+// followPins catches up with what other commands have done.
+func (d *daemon) followPins() error {
+	status, err := d.handle.Status()
+	if err != nil {
+		return err
+	}
+	if status.Hash != d.status.Hash {
+		d.Logger.Info("another siad-loader has upgraded SIAD; carrying on with it", "code", status.Hash)
+	}
+	d.noteStatus(status)
+	return d.renewClaim()
+}
+
+func (d *daemon) noteStatus(status loader.Status) {
+	if status.PendingRules > d.status.PendingRules {
+		d.Logger.Info("rules wait for their cgroup or device to appear", "rules", status.PendingRules)
+	}
+	d.status = status
+	d.updateState(func(s *web.State) { s.PendingRules = status.PendingRules })
+}
+
+// renewClaim follows a detach and an attach that both fell between two ticks.
+func (d *daemon) renewClaim() error {
+	claimed, err := d.claim.Stat()
+	if err != nil {
+		return err
+	}
+	if current, err := os.Stat(d.pinDir()); err != nil || os.SameFile(claimed, current) {
+		return err
+	}
+	folder, err := claim(d.pinDir())
+	if err != nil {
+		return err
+	}
+	_ = d.claim.Close()
+	d.claim = folder
+	return nil
+}
+
+// knownStatus spares the tuner from reading the status at every step.
+type knownStatus struct {
+	*loader.Handle
+	status *loader.Status
+}
+
+func (k knownStatus) Status() (loader.Status, error) { return *k.status, nil }
+
+func (d *daemon) tune() error {
+	before := d.tuner.Stats()
+	err := d.tuner.Step(time.Now())
+	stats := d.tuner.Stats()
+	if stats.Unreachable > 0 && before.Unreachable == 0 {
+		d.Logger.Warn("the path cannot give some flows their minimum rate; the tuner will try again later", "flows", stats.Unreachable)
+	}
+	d.updateState(func(s *web.State) { s.Tuner = web.TunerState(stats) })
+	return err
+}
