@@ -63,7 +63,7 @@ func timelineGroups(f *experiment.Finding, c experiment.Case) [][]*experiment.Ce
 
 // timeline draws a run of each cell into the same panels. Of several cells, it draws only the first flows.
 func timeline(cells []*experiment.Cell) sheet {
-	cwnd, queue, rtt := newPanel("", "cwnd (packets)"), newPanel("", "Queueing delay (ms)"), newPanel("Time (s)", "Smoothed RTT (ms)")
+	cwnd, queue, rtt := newPanel("", "cwnd (packets)"), newPanel("", "Queue (ms)"), newPanel("Time (s)", "RTT (ms)")
 	s := sheet{panels: []*plot.Plot{cwnd, queue, rtt}, height: timelineHeight}
 	var seconds float64
 	// Backward, so that the first cell and the first flow lie on top.
@@ -84,8 +84,10 @@ func timeline(cells []*experiment.Cell) sheet {
 		addSeries(queue, entries[0].look, run, run.Result.Series.QueueMeanMS, false)
 		s.legend = append(slices.CompactFunc(entries, func(a, b legendEntry) bool { return a.name == b.name }), s.legend...)
 	}
+	cwnd.Y.Min, queue.Y.Min = 0, 0
 	for _, p := range s.panels {
-		p.X.Min, p.X.Max, p.Y.Min, p.Y.Max = 0, seconds, 0, max(p.Y.Max, 1)
+		p.X.Min, p.X.Max, p.Y.Max = 0, seconds, max(1.03*p.Y.Max, 1)
+		p.Y.Min = min(0.97*p.Y.Min, p.Y.Max-1) // also for a panel without data
 	}
 	return s
 }
