@@ -1,0 +1,69 @@
+package monitoring
+
+import (
+	"maps"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+)
+
+// fullScrape has every metric: some need a named rule, or a flow with a ceiling.
+func fullScrape(t *testing.T) scrape {
+	h := newHost(t)
+	ns := h.netns()
+	server := ns.Listen("127.0.0.1:0")
+	h.run("set", "--dport", strconv.Itoa(server.Port), "--max-delay", "10ms", "--name", "calls")
+	send(t, ns.Dial(server.String()), 100_000)
+	return h.scrape()
+}
+
+func TestEveryMetricIsCleanAndDocumented(t *testing.T) {
+	s := fullScrape(t)
+	promtool(t, s.text, "check", "metrics")
+
+	exported := map[string]string{}
+	for name, family := range s.families {
+		if strings.HasPrefix(name, "siad_") {
+			exported[name] = strings.ToLower(family.GetType().String())
+		}
+	}
+	// A row of the page has one or more names, then their type.
+	documented := map[string]string{}
+	metricName := regexp.MustCompile(`siad_\w+`)
+	row := regexp.MustCompile(`(?m)^\| (.*) \| (gauge|counter|histogram) \|`)
+	for _, match := range row.FindAllStringSubmatch(readFile(t, "docs/monitoring.md"), -1) {
+		for _, name := range metricName.FindAllString(match[1], -1) {
+			documented[name] = match[2]
+		}
+	}
+	all := maps.Clone(exported)
+	maps.Copy(all, documented)
+	for _, name := range slices.Sorted(maps.Keys(all)) {
+		if exported[name] != documented[name] {
+			t.Errorf("%s is exported as %q and documented as %q", name, exported[name], documented[name])
+		}
+	}
+
+	// The alerts' own tests make up their input, so they would not notice a wrong name.
+	for _, name := range metricName.FindAllString(readFile(t, "deploy/prometheus/alerts.yaml"), -1) {
+		if exported[name] == "" {
+			t.Errorf("an alert uses %s, which is not exported", name)
+		}
+	}
+}
+
+func TestEveryAlertIsTestedAndDocumented(t *testing.T) {
+	alerts := regexp.MustCompile(`alert: (\w+)`).FindAllStringSubmatch(readFile(t, "deploy/prometheus/alerts.yaml"), -1)
+	if len(alerts) == 0 {
+		t.Fatal("found no alerts")
+	}
+	for _, file := range []string{"deploy/prometheus/alerts_test.yaml", "docs/monitoring.md"} {
+		for _, alert := range alerts {
+			if !strings.Contains(readFile(t, file), alert[1]) {
+				t.Errorf("%s lacks %s", file, alert[1])
+			}
+		}
+	}
+}
