@@ -66,7 +66,9 @@ spec:
             capabilities:
               drop: [ALL]
               add: [BPF, PERFMON, NET_ADMIN]
-            # The default AppArmor and SELinux policies forbid writing to /sys/fs/bpf.
+            # The runtimes' default policies forbid bpf() or writing to /sys/fs/bpf.
+            seccompProfile:
+              type: Unconfined
             appArmorProfile:
               type: Unconfined
             seLinuxOptions:

@@ -29,6 +29,8 @@ spec:
             capabilities:
               drop: [ALL]
               add: [BPF, PERFMON, NET_ADMIN]
+            seccompProfile:
+              type: Unconfined
             appArmorProfile:
               type: Unconfined
             seLinuxOptions:
