@@ -25,10 +25,11 @@ func Paper(full bool) Suite {
 	}
 }
 
-const thinning = "This suite is thinned; --full runs all of it. A run lasts 100 s in place of 600 s, or as its case says, and its " +
-	"first 20 s are not measured. Sweeps have two to four points, and the fastest link in them is 30 Mbit/s in place of 100. " +
-	"Convergence has two start times in place of 20. The peers are left out where the paper has only SIAD. Random loss has three " +
-	"seeds, and every other case one."
+const thinning = "This suite is thinned; --full runs all of it. A run lasts 100 s in place of 600 s, and its first 20 s are not " +
+	"measured, unless its case says otherwise. Sweeps have two to four points, and go up to 30 Mbit/s (10 with two flows) in " +
+	"place of 100. Convergence has two start times in place of 20, and only the algorithms that the paper discusses. The peers " +
+	"are left out where the paper has only SIAD. The figures that the paper prints for random loss, jitter, bursts and the " +
+	"contests with Reno and CUBIC have three seeds, and all others one."
 
 type paper struct{ full bool }
 
@@ -96,13 +97,13 @@ func (p paper) oneLink() []Experiment {
 			return c
 		})
 	}
-	overRate := func(name, title string, s setup) Experiment {
+	overRate := func(name, title string, s setup, thin []float64) Experiment {
 		e := Experiment{
 			Name: name, Title: title, Metrics: []Metric{loss, lossDistance},
 			About: "0.5 BDP. The time between loss events is missing where a run had fewer than two.",
 		}
 		axis := Axis{Label: "Link rate (Mbit/s)", Log: true}
-		return sweep(e, axis, pick(p, []float64{1, 3, 10, 30}, []float64{1, 3, 10, 30, 100}), func(name string, mbps float64) Case {
+		return sweep(e, axis, pick(p, thin, []float64{1, 3, 10, 30, 100}), func(name string, mbps float64) Case {
 			s := s.rate(units.Rate(mbps) * mbit)
 			if mbps > 10 {
 				s = s.measured(short.Warmup, short.Duration)
@@ -122,8 +123,8 @@ func (p paper) oneLink() []Experiment {
 		},
 		overBuffer("buffer-one", "One flow, over the buffer's size", standard, []float64{0.1, 0.5, 0.7, 2}),
 		overBuffer("buffer-two", "Two flows, over the buffer's size", short.times(2), []float64{0.1, 0.5, 2}),
-		overRate("rate-one", "One flow, over the link's rate", standard),
-		overRate("rate-two", "Two flows, over the link's rate", short.times(2)),
+		overRate("rate-one", "One flow, over the link's rate", standard, []float64{1, 3, 10, 30}),
+		overRate("rate-two", "Two flows, over the link's rate", short.times(2), []float64{1, 3, 10}),
 		{
 			Name: "changing-rtt", Title: "The RTT changes",
 			About:   "10 Mbit/s, 0.5 BDP. The RTT becomes 40 ms at 30 s and 140 ms at 60 s.",
@@ -137,7 +138,7 @@ func (p paper) oneLink() []Experiment {
 			Cases: []Case{p.row("jitter", "", jitter, everyone,
 				Published{siad20, utilization, 93.2}, Published{reno, utilization, 99.9},
 				Published{cubic, utilization, 99.7}, Published{htcp, utilization, 82.8},
-			)},
+			).seeded()},
 		},
 	}
 }

@@ -71,7 +71,7 @@ func (p paper) convergence() Experiment {
 	}
 	return sweep(e, bufferAxis, pick(p, []float64{0.3, 1, 2}, []float64{0.1, 0.3, 0.5, 1, 1.5, 2}), func(name string, bdp float64) Case {
 		return Case{
-			Name: name, About: fmt.Sprint(bdp, " BDP"), Algorithms: everyone,
+			Name: name, About: fmt.Sprint(bdp, " BDP"), Algorithms: pick(p, []Algorithm{siad20, reno, cubic, htcp}, everyone),
 			Scenarios: pick(p, shortJoins(bdp, 2), joins(bdp, 20*second, 20, 200*second)),
 		}
 	})
@@ -91,20 +91,18 @@ func (p paper) crossTraffic() []Experiment {
 			About:   "10 Mbit/s, 1 BDP. The second flow is Reno, with a receiver that acknowledges every segment.",
 			Metrics: pairMetrics, Timelines: SIADOnly,
 			Cases: []Case{p.row("against-reno", "", standard.buffer(1).beside(scenario.Flow{CC: reno.CC, NoDelayedACK: true}),
-				p.siadOnly(bothSIADs...), append(rates(siad20, 7.37, 2.62), rates(siad40, 4.97, 5.03)...)...)},
+				p.siadOnly(bothSIADs...), append(rates(siad20, 7.37, 2.62), rates(siad40, 4.97, 5.03)...)...).seeded()},
 		},
 		{
 			Name: "against-cubic", Title: "Against CUBIC",
 			About:   "10 Mbit/s, 1 BDP. The second flow is CUBIC.",
 			Metrics: pairMetrics, Timelines: SIADOnly,
 			Cases: []Case{p.row("against-cubic", "", besideCubicDeep,
-				p.siadOnly(siad20, siad30, siad40), append(rates(siad30, 4.98, 5.02), rates(siad40, 3.77, 6.23)...)...)},
+				p.siadOnly(siad20, siad30, siad40), append(rates(siad30, 4.98, 5.02), rates(siad40, 3.77, 6.23)...)...).seeded()},
 		},
 		sweep(randomLoss, Axis{Label: "Random loss (%)"}, pick(p, []float64{0.2, 0.5}, []float64{0.2, 0.3, 0.4, 0.5}),
 			func(name string, percent float64) Case {
-				c := p.row(name, fmt.Sprint(percent, "%"), standard.loss(percent), everyone, publishedUnderLoss[percent]...)
-				c.Seeds = 3
-				return c
+				return p.row(name, fmt.Sprint(percent, "%"), standard.loss(percent), everyone, publishedUnderLoss[percent]...).seeded()
 			}),
 		{
 			Name: "bursts", Title: "Short bursts of cross traffic",
@@ -112,7 +110,7 @@ func (p paper) crossTraffic() []Experiment {
 			Metrics: linkMetrics, Timelines: SIADOnly,
 			Cases: []Case{p.row("bursts", "", bursts, everyone,
 				Published{siad20, utilization, 93.64}, Published{reno, utilization, 59.37}, Published{cubic, utilization, 89.69},
-			)},
+			).seeded()},
 		},
 	}
 }

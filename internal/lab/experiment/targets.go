@@ -6,9 +6,6 @@ import (
 	"github.com/tcp-siad/siad/internal/lab/scenario"
 )
 
-// targetSeeds is the number of seeds of every case whose result depends on the seed.
-const targetSeeds = 3
-
 // TargetOptions say which targets can be measured.
 type TargetOptions struct {
 	// The LTE downlinks that Mahimahi publishes. A case is skipped without its trace.
@@ -55,11 +52,14 @@ func Targets(opts TargetOptions) Suite {
 
 // target is a case that is run with three seeds.
 func target(name, about string, s setup, algorithms []Algorithm, checks ...Check) Case {
-	return Case{Name: name, About: about, Scenarios: s.only(), Algorithms: algorithms, Seeds: targetSeeds, Checks: checks}
+	return Case{Name: name, About: about, Scenarios: s.only(), Algorithms: algorithms, Checks: checks}.seeded()
 }
 
 // once is for a case that is steady, or long enough to be its own average.
 func (c Case) once() Case { c.Seeds = 1; return c }
+
+// seeded is for a case whose result depends on the seed.
+func (c Case) seeded() Case { c.Seeds = 3; return c }
 
 func (c Case) skipIf(skip bool, why string) Case {
 	if skip {
