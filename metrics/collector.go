@@ -110,7 +110,7 @@ func (c *collector) logOnce(err error) {
 		c.lastError = ""
 	} else if err.Error() != c.lastError {
 		c.lastError = err.Error()
-		c.logger.Error("cannot read SIAD's state for the metrics", "err", err)
+		c.logger.Error("cannot read SIAD's state for the metrics", "error", err)
 	}
 }
 

@@ -9,7 +9,7 @@ groups:
           severity: warning
         annotations:
           summary: siad-loader on {{ $labels.instance }} does not answer.
-          description: Connections are unaffected, but minimum rates are not kept. Restart the service.
+          description: Minimum rates are not kept. The daemon also stops when SIAD is detached, so run siad-loader status, then restart the service.
 
       - alert: SIADStateUnreadable
         expr: siad_scrape_success == 0

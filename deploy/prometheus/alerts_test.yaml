@@ -19,7 +19,7 @@ tests:
           - exp_labels: {job: siad, instance: a, severity: warning}
             exp_annotations:
               summary: siad-loader on a does not answer.
-              description: Connections are unaffected, but minimum rates are not kept. Restart the service.
+              description: Minimum rates are not kept. The daemon also stops when SIAD is detached, so run siad-loader status, then restart the service.
 
   - name: lasting read errors, but not a single one
     interval: 1m

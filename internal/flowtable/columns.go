@@ -25,51 +25,57 @@ type column struct {
 	cell func(*Row) string
 }
 
-// Columns that rank below this appear only in a wide table.
-const keepAlways = 1
+// A detail appears only in a wide table, and there outranks most others: it was asked for.
+const detail, detailRank = 0, 8
 
 var allColumns = []column{
 	{"ID", right, 13, func(r *Row) string { return count(r.ID) }},
 	{"SOURCE", left, 7, func(r *Row) string { return r.Src.String() }},
 	{"DESTINATION", left, 11, func(r *Row) string { return r.Dst.String() }},
-	{"NETNS", right, 0, func(r *Row) string { return count(r.Netns) }},
-	{"AGE", right, 0, func(r *Row) string { return r.Age.Round(time.Second).String() }},
+	{"NETNS", right, detail, func(r *Row) string { return count(r.Netns) }},
+	{"AGE", right, detail, func(r *Row) string { return r.Age.Round(time.Second).String() }},
 	{"RULE", left, 4, func(r *Row) string { return safetext.Line(r.rule()) }},
 	{"NUM_RTT", right, 5, setting},
 	{"CEILING", left, 6, ceiling},
 	{"RATE", right, 12, func(r *Row) string { return r.Rate.Rounded() }},
 	{"ACKED", right, 1, func(r *Row) string { return units.Bytes(r.BytesAcked).Rounded() }},
 	{"CWND", right, 10, func(r *Row) string { return count(r.Cwnd) }},
-	{"SSTHRESH", right, 0, func(r *Row) string { return countIfAny(r.Ssthresh) }},
-	{"INCTHRESH", right, 0, func(r *Row) string { return countIfAny(r.Incthresh) }},
-	{"ALPHA", right, 0, func(r *Row) string { return fmt.Sprintf("%.1f", r.Alpha) }},
-	{"EPOCH", right, 0, func(r *Row) string { return countIfAny(r.EpochRounds) }},
-	{"MIN_RTT", right, 0, func(r *Row) string { return duration(r.MinRTT) }},
+	{"SSTHRESH", right, detail, func(r *Row) string { return countIfAny(r.Ssthresh) }},
+	{"INCTHRESH", right, detail, func(r *Row) string { return countIfAny(r.Incthresh) }},
+	{"ALPHA", right, detail, func(r *Row) string { return fmt.Sprintf("%.1f", r.Alpha) }},
+	{"EPOCH", right, detail, func(r *Row) string { return countIfAny(r.EpochRounds) }},
+	{"MIN_RTT", right, detail, func(r *Row) string { return duration(r.MinRTT) }},
 	{"RTT", right, 9, func(r *Row) string { return duration(r.SRTT) }},
 	{"QUEUE", right, 8, func(r *Row) string { return duration(r.QueueDelay) }},
 	{"RETRANS", right, 3, func(r *Row) string { return count(r.Retransmits) }},
-	{"LOSS_DEC", right, 0, func(r *Row) string { return count(r.LossEvents) }},
-	{"ECN_DEC", right, 0, func(r *Row) string { return count(r.ECNEvents) }},
-	{"DELAY_DEC", right, 0, func(r *Row) string { return count(r.DelayEvents) }},
-	{"RTO_DEC", right, 0, func(r *Row) string { return count(r.RTOEvents) }},
-	{"ADD_DEC", right, 0, func(r *Row) string { return count(r.AdditionalDecreases) }},
-	{"UNDOS", right, 0, func(r *Row) string { return count(r.Undos) }},
+	{"LOSS_DEC", right, detail, func(r *Row) string { return count(r.LossEvents) }},
+	{"ECN_DEC", right, detail, func(r *Row) string { return count(r.ECNEvents) }},
+	{"DELAY_DEC", right, detail, func(r *Row) string { return count(r.DelayEvents) }},
+	{"RTO_DEC", right, detail, func(r *Row) string { return count(r.RTOEvents) }},
+	{"ADD_DEC", right, detail, func(r *Row) string { return count(r.AdditionalDecreases) }},
+	{"UNDOS", right, detail, func(r *Row) string { return count(r.Undos) }},
 	{"STATE", left, 2, state},
 }
 
 // columnsFor leaves out the columns that would say nothing about these rows.
 func columnsFor(rows []*Row, wide, hasRates bool) []column {
 	anyCeiling := slices.ContainsFunc(rows, func(r *Row) bool { return r.Settings.MaxDelay > 0 })
-	return slices.DeleteFunc(slices.Clone(allColumns), func(c column) bool {
+	columns := slices.DeleteFunc(slices.Clone(allColumns), func(c column) bool {
 		switch c.title {
 		case "RATE":
 			return !hasRates
 		case "CEILING", "DELAY_DEC":
 			return !anyCeiling && !wide
 		default:
-			return c.keep < keepAlways && !wide
+			return c.keep == detail && !wide
 		}
 	})
+	for i := range columns {
+		if wide && columns[i].keep == detail {
+			columns[i].keep = detailRank
+		}
+	}
+	return columns
 }
 
 // setting is the Num_RTT in force and, unless it was set as such, where it comes from.

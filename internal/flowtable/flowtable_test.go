@@ -168,19 +168,30 @@ func TestAFrameFitsEveryScreen(t *testing.T) {
 	sample := take(t, slices.Repeat(exampleFlows(), 20), Filter{}, start.Add(time.Second), &Sample{Time: start})
 	q := Query{Order: ByRate, Wide: true}
 	for width := 2; width < 250; width++ {
-		for _, line := range sample.fit(q, width) {
+		for _, line := range sample.fit(q, width, columnWidths{}) {
 			if screenCells(line) > width {
 				t.Fatalf("wider than %d: %q", width, line)
 			}
 		}
 	}
 	for height := 1; height < 50; height++ {
-		if got := strings.Count(sample.frame(q, 80, height), "\n") + 1; got != height {
+		if got := strings.Count(sample.frame(q, 80, height, columnWidths{}), "\n") + 1; got != height {
 			t.Fatalf("%d lines on a screen of %d", got, height)
 		}
 	}
-	want := []string{"ID", "DESTINATION", "RATE", "CWND", "RTT", "QUEUE"}
-	if got := strings.Fields(sample.fit(q, 60)[0]); !slices.Equal(got, want) {
-		t.Errorf("a narrow screen has the columns %v, want %v", got, want)
+	for wide, want := range map[bool]string{false: "ID DESTINATION RATE CWND RTT QUEUE", true: "ID DESTINATION RATE CWND RTT ADD_DEC UNDOS"} {
+		titles := sample.fit(Query{Order: ByRate, Wide: wide}, 64, columnWidths{})[0]
+		if got := strings.Join(strings.Fields(titles), " "); got != want {
+			t.Errorf("a narrow screen has the columns %s, want %s", got, want)
+		}
+	}
+}
+
+func TestColumnsHoldStillWhenValuesShrink(t *testing.T) {
+	q, widths := Query{Order: ByID}, columnWidths{}
+	before := take(t, []loader.Flow{{Cwnd: 1_000_000}}, Filter{}, start, nil).fit(q, 200, widths)
+	after := take(t, []loader.Flow{{Cwnd: 2}}, Filter{}, start, nil).fit(q, 200, widths)
+	if before[0] != after[0] {
+		t.Errorf("the titles moved:\n%s\n%s", before[0], after[0])
 	}
 }

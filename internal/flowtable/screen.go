@@ -52,6 +52,7 @@ func Watch(ctx context.Context, in, out *os.File, q Query, samples iter.Seq2[*Sa
 
 	fresh, ended := relay(ctx, samples)
 	var sample *Sample
+	widths := columnWidths{}
 	for {
 		select {
 		case err := <-ended:
@@ -71,7 +72,7 @@ func Watch(ctx context.Context, in, out *os.File, q Query, samples iter.Seq2[*Sa
 		if err != nil || width == 0 || height == 0 {
 			width, height = fallbackWidth, fallbackHeight
 		}
-		if _, err := out.WriteString(sample.frame(q, width, height)); err != nil {
+		if _, err := out.WriteString(sample.frame(q, width, height, widths)); err != nil {
 			return err
 		}
 	}
@@ -137,11 +138,11 @@ func (q Query) pressed(key byte) Query {
 }
 
 // frame is what to write to turn the screen into a view of the sample.
-func (s *Sample) frame(q Query, width, height int) string {
+func (s *Sample) frame(q Query, width, height int, widths columnWidths) string {
 	if room := max(height-headerLines, 1); q.Limit == 0 || q.Limit > room {
 		q.Limit = room
 	}
-	table := s.fit(q, width)
+	table := s.fit(q, width, widths)
 	table[0] = inverse + table[0] + plain
 	lines := append([]string{s.Summary(q), "q quit, s sort, r reverse, w wide"}, table...)
 	for len(lines) < height {

@@ -2,6 +2,7 @@ package flowtable
 
 import (
 	"cmp"
+	"math"
 	"slices"
 	"strings"
 
@@ -12,8 +13,11 @@ const gap = "  "
 
 // Lines lays the sample out as a table: the titles, then a line for each flow.
 func (s *Sample) Lines(q Query) []string {
-	return s.fit(q, 0)
+	return s.fit(q, math.MaxInt, columnWidths{})
 }
+
+// columnWidths only grow, so that a table drawn again and again holds still.
+type columnWidths map[string]int
 
 // A filledColumn has its title as the first cell.
 type filledColumn struct {
@@ -22,14 +26,17 @@ type filledColumn struct {
 	width int
 }
 
-// fit is Lines for a screen of limited width, or of any width if that is 0.
-func (s *Sample) fit(q Query, screenWidth int) []string {
+// fit is Lines for a screen of limited width.
+func (s *Sample) fit(q Query, screenWidth int, widths columnWidths) []string {
 	rows := s.pick(q)
 	var columns []filledColumn
 	for _, c := range columnsFor(rows, q.Wide, s.HasRates) {
-		columns = append(columns, fill(c, rows))
+		filled := fill(c, rows)
+		filled.width = max(filled.width, widths[c.title])
+		widths[c.title] = filled.width
+		columns = append(columns, filled)
 	}
-	for screenWidth > 0 && len(columns) > 1 && totalWidth(columns) > screenWidth {
+	for len(columns) > 1 && totalWidth(columns) > screenWidth {
 		least := slices.MinFunc(columns, func(a, b filledColumn) int { return cmp.Compare(a.keep, b.keep) })
 		columns = slices.DeleteFunc(columns, func(c filledColumn) bool { return c.title == least.title })
 	}

@@ -13,6 +13,8 @@ import (
 
 	toolkit "github.com/prometheus/exporter-toolkit/web"
 
+	"github.com/tcp-siad/siad/internal/textfile"
+	"github.com/tcp-siad/siad/internal/units"
 	"github.com/tcp-siad/siad/loader"
 	"github.com/tcp-siad/siad/metrics"
 )
@@ -57,8 +59,8 @@ func Listen(opts Options) (*Server, error) {
 	if _, port, err := net.SplitHostPort(opts.Address); err != nil || port == "" {
 		return nil, fmt.Errorf("--web.listen-address %q is not host:port; write it like %s", opts.Address, DefaultAddress)
 	}
-	if err := toolkit.Validate(opts.ConfigFile); err != nil {
-		return nil, fmt.Errorf("--web.config.file %s: %w", opts.ConfigFile, err)
+	if err := checkConfigFile(opts.ConfigFile); err != nil {
+		return nil, fmt.Errorf("--web.config.file: %w", err)
 	}
 	if opts.MaxFlows < 0 || opts.MaxFlows > metrics.MaxFlowsLimit {
 		return nil, fmt.Errorf("--metrics.max-flows is 0 to %d, not %d", metrics.MaxFlowsLimit, opts.MaxFlows)
@@ -77,6 +79,26 @@ func Listen(opts Options) (*Server, error) {
 		IdleTimeout:    idleTimeout,
 		MaxHeaderBytes: maxHeaderBytes,
 	}}, nil
+}
+
+// checkConfigFile also refuses an empty file, which the toolkit would take for "no TLS and no password".
+func checkConfigFile(path string) error {
+	if path == "" {
+		return nil
+	}
+	text, err := textfile.Read(path, units.MB)
+	if err != nil {
+		return err
+	}
+	if root, err := textfile.ParseYAML(path, text); err != nil {
+		return err
+	} else if root == nil {
+		return fmt.Errorf("%s is empty; to serve without TLS and authentication, name no file", path)
+	}
+	if err := toolkit.Validate(path); err != nil {
+		return fmt.Errorf("%s: %w", path, err)
+	}
+	return nil
 }
 
 // Addr is the address that was bound.

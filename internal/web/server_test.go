@@ -17,6 +17,7 @@ import (
 
 	"golang.org/x/crypto/bcrypt"
 
+	"github.com/tcp-siad/siad/internal/testenv"
 	"github.com/tcp-siad/siad/loader"
 )
 
@@ -77,6 +78,23 @@ func TestRoutesWithoutSIAD(t *testing.T) {
 	wantAnswer(t, http.DefaultClient, url+"/-/ready", http.StatusServiceUnavailable, "not attached")
 	wantAnswer(t, http.DefaultClient, url+"/metrics", http.StatusOK, "\nsiad_registered 0\n", "\nprocess_resident_memory_bytes ")
 	wantAnswer(t, http.DefaultClient, url+"/other", http.StatusNotFound)
+}
+
+func TestReadinessFollowsAttachAndDetach(t *testing.T) {
+	opts := options(t)
+	opts.Loader = testenv.Options(t)
+	url := "http://" + serve(t, opts)
+	for range 2 {
+		_, _, err := loader.Attach(opts.Loader)
+		check(t, err)
+		wantAnswer(t, http.DefaultClient, url+"/-/ready", http.StatusOK)
+		wantAnswer(t, http.DefaultClient, url+"/metrics", http.StatusOK, "\nsiad_registered 1\n", "\nsiad_flows 0\n")
+
+		_, err = loader.Detach(opts.Loader)
+		check(t, err)
+		wantAnswer(t, http.DefaultClient, url+"/-/ready", http.StatusServiceUnavailable)
+		wantAnswer(t, http.DefaultClient, url+"/metrics", http.StatusOK, "\nsiad_registered 0\n", "\nsiad_scrape_success 1\n")
+	}
 }
 
 func TestTheDaemonsStateIsExported(t *testing.T) {
@@ -141,6 +159,7 @@ func TestListenRefusesBadOptions(t *testing.T) {
 		"0 to 2000, not 2001":      func(o *Options) { o.MaxFlows = 2001 },
 		"no such file":             func(o *Options) { o.ConfigFile = filepath.Join(t.TempDir(), "absent") },
 		"line 1: field tls_config": func(o *Options) { o.ConfigFile = file("tls_config: {}") },
+		"is empty":                 func(o *Options) { o.ConfigFile = file("# to come\n") },
 		"missing one of key":       func(o *Options) { o.ConfigFile = file("tls_server_config: {cert_file: a}") },
 	} {
 		opts := options(t)

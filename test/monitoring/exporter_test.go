@@ -2,7 +2,6 @@ package monitoring
 
 import (
 	"net"
-	"net/http"
 	"os"
 	"os/exec"
 	"strconv"
@@ -80,28 +79,6 @@ func TestTotalsOutlastFlowsAndTheDaemon(t *testing.T) {
 	// TCP counts a SYN and a FIN as a byte each.
 	s.wantBetween(3_000_000, 3_000_012, "siad_acked_bytes_total")
 	s.wantBetween(2_000_000, 2_000_004, "siad_rule_acked_bytes_total", "rule="+name)
-}
-
-func TestTheDaemonFollowsDetachAndAttach(t *testing.T) {
-	h := newHost(t)
-	wantState := func(registered float64, ready int) {
-		t.Helper()
-		s := h.scrape()
-		s.want(1, "siad_scrape_success")
-		s.want(registered, "siad_registered")
-		for route, want := range map[string]int{"/-/healthy": http.StatusOK, "/-/ready": ready} {
-			if got, _ := h.daemon.get(t, route); got != want {
-				t.Errorf("%s answers %d, want %d", route, got, want)
-			}
-		}
-	}
-	wantState(1, http.StatusOK)
-	_, err := loader.Detach(h.opts)
-	check(t, err)
-	wantState(0, http.StatusServiceUnavailable)
-	_, _, err = loader.Attach(h.opts)
-	check(t, err)
-	wantState(1, http.StatusOK)
 }
 
 func TestAFullTableCostsOnlyTheListing(t *testing.T) {
