@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"github.com/tcp-siad/siad/internal/lab/runner"
 	"github.com/tcp-siad/siad/internal/lab/scenario"
@@ -39,7 +40,11 @@ max_delay, min_rate, rtt, start, stop, size, app_rate, no_delayed_ack and ipv6.`
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error { return f.run(cmd) },
 	}
-	flags := cmd.Flags()
+	f.add(cmd.Flags())
+	return cmd
+}
+
+func (f *runFlags) add(flags *pflag.FlagSet) {
 	flags.SortFlags = false
 	flags.StringArrayVar(&f.flows, "cc", nil, "add a flow, `NAME[,key=value...]`: siad (the default), cubic, bbr, reno, htcp...")
 	flags.IntVar(&f.settings.NumRTT, "num-rtt", 0, "round trips per epoch, for SIAD flows that set no epoch (default 20)")
@@ -50,7 +55,6 @@ max_delay, min_rate, rtt, start, stop, size, app_rate, no_delayed_ack and ipv6.`
 	flags.StringVar(&f.series, "series", "", "write the time series to this `FILE`: JSON if it ends in .json, else CSV")
 	flags.BoolVar(&f.runner.RealTime, "real-time", false, "run on this machine's kernel and clock, not in a guest; needs root")
 	f.runner.AddFlags(flags)
-	return cmd
 }
 
 func (f *runFlags) run(cmd *cobra.Command) error {

@@ -3,7 +3,7 @@ package emulator
 import (
 	"cmp"
 	"math/rand/v2"
-	"slices"
+	"sort"
 	"time"
 
 	"github.com/tcp-siad/siad/internal/lab/scenario"
@@ -24,8 +24,9 @@ const (
 // emulator free to serve the receiver late, whenever it is awake anyway.
 type path struct {
 	scenario.Path
-	meter *meter
-	pool  *pool
+	meter  *meter
+	pool   *pool
+	states []scenario.Step // the start and each step, with nothing left out
 
 	queue      queue
 	linkFree   time.Duration // when the link can take the next packet
@@ -43,6 +44,11 @@ func newPath(p scenario.Path, seed uint64, m *meter, pl *pool) *path {
 		loss:    rand.New(rand.NewPCG(seed, lossStream)),
 		jitter:  rand.New(rand.NewPCG(seed, jitterStream)),
 		reorder: rand.New(rand.NewPCG(seed, reorderStream)),
+	}
+	pt.states = []scenario.Step{{Rate: p.Rate, RTT: p.RTT}}
+	for i, step := range p.Steps {
+		step.Rate, step.RTT = cmp.Or(step.Rate, pt.states[i].Rate), cmp.Or(step.RTT, pt.states[i].RTT)
+		pt.states = append(pt.states, step)
 	}
 	pt.queue = &dropTail{limit: p.Buffer(), drop: pt.drop}
 	if p.Queue == scenario.FQCoDel {
@@ -176,18 +182,15 @@ func (pt *path) transmissionTime(now time.Duration, bytes int) time.Duration {
 }
 
 func (pt *path) stateAt(now time.Duration) (units.Rate, time.Duration) {
-	rate, rtt := pt.Rate, pt.RTT
-	for _, step := range pt.Steps {
-		if step.At.Std() > now {
-			break
-		}
-		rate, rtt = cmp.Or(step.Rate, rate), cmp.Or(step.RTT, rtt)
-	}
-	return rate, rtt.Std()
+	later := pt.states[1:]
+	state := pt.states[sort.Search(len(later), func(i int) bool { return later[i].At.Std() > now })]
+	return state.Rate, state.RTT.Std()
 }
 
+// within needs the periods in order.
 func within(periods []scenario.Period, now time.Duration) bool {
-	return slices.ContainsFunc(periods, func(p scenario.Period) bool { return p.From.Std() <= now && now < p.To.Std() })
+	i := sort.Search(len(periods), func(i int) bool { return periods[i].To.Std() > now })
+	return i < len(periods) && periods[i].From.Std() <= now
 }
 
 func chance(random *rand.Rand, percent float64) bool {

@@ -2,6 +2,8 @@ package emulator
 
 import (
 	"math"
+	"slices"
+	"sort"
 	"time"
 )
 
@@ -24,12 +26,13 @@ func (t *timeline[T]) add(at time.Duration, item T) {
 	if len(t.entries) == cap(t.entries) && t.head > len(t.entries)/2 {
 		t.entries, t.head = t.entries[:copy(t.entries, t.entries[t.head:])], 0
 	}
-	t.entries = append(t.entries, timed[T]{})
-	i := len(t.entries) - 1
-	for ; i > t.head && t.entries[i-1].at > at; i-- {
-		t.entries[i] = t.entries[i-1]
+	if last := len(t.entries) - 1; last < t.head || t.entries[last].at <= at {
+		t.entries = append(t.entries, timed[T]{at, item})
+		return
 	}
-	t.entries[i] = timed[T]{at, item}
+	waiting := t.entries[t.head:]
+	i := sort.Search(len(waiting), func(i int) bool { return waiting[i].at > at })
+	t.entries = slices.Insert(t.entries, t.head+i, timed[T]{at, item})
 }
 
 // next returns the time of the first item, or never.

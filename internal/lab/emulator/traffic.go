@@ -13,7 +13,7 @@ const (
 	firstFlowPort   = 5000
 	firstSenderPort = 10_000
 	senderPorts     = 50_000
-	maxConnections  = 4096 // open at once in one flow
+	maxConnections  = 4096 // open at once
 
 	// An application with a rate writes at this interval, or a packet at a time if that is slower.
 	writeInterval = 10 * time.Millisecond
@@ -86,13 +86,14 @@ func (t *traffic) connect(at time.Duration, f *flow) error {
 	}
 	port := uint16(firstSenderPort + t.dialed%senderPorts)
 	t.dialed++
-	if old := t.byPort[port]; old != nil && old.sender != closed {
-		return t.connect(at, f)
-	} else if old != nil {
+	if old := t.byPort[port]; old != nil {
+		if old.sender != closed {
+			return t.connect(at, f)
+		}
 		abort(&old.receiver)
 	}
-	if len(f.open) == maxConnections || t.openConnections() >= senderPorts/2 {
-		return fmt.Errorf("transfers begin faster than the path carries them, and %d are open: raise every, or lower size", len(f.open))
+	if t.openConnections() == maxConnections {
+		return fmt.Errorf("transfers begin faster than the path carries them, and %d are open: raise every, or lower size", maxConnections)
 	}
 	if f.Every.Max > 0 {
 		t.agenda.add(at+f.between(f.Every.Min, f.Every.Max), func(at time.Duration) error { return t.connect(at, f) })

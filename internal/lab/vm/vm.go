@@ -103,8 +103,8 @@ func (g Guest) runQEMU(ctx context.Context, files []*os.File) error {
 	cmd := exec.CommandContext(ctx, qemuProgram, g.qemuArgs(g.Kernel.bootImage(ctx))...)
 	var stderr bytes.Buffer
 	cmd.Stdout, cmd.Stderr, cmd.ExtraFiles = g.Stdout, &stderr, files
-	if cmd.Stdin = g.Stdin; g.Stdin == nil {
-		cmd.Stdin = nil
+	if g.Stdin != nil {
+		cmd.Stdin = g.Stdin
 	}
 	// QEMU dies with this thread, even if we are killed. Ctrl-C reaches it through ctx only.
 	cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL, Setpgid: true}

@@ -7,13 +7,15 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/tcp-siad/siad/internal/testenv"
 )
 
 func findKernel(t *testing.T, version string) Kernel {
 	t.Helper()
 	kernel, err := FindKernel(t.Context(), version)
-	if errors.Is(err, ErrUnavailable) && os.Getenv("CI") != "true" {
-		t.Skip(err)
+	if errors.Is(err, ErrUnavailable) {
+		testenv.Skip(t, "%v", err)
 	}
 	if err != nil {
 		t.Fatal(err)
