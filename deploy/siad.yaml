@@ -14,7 +14,7 @@ version: 1
 #min_num_rtt: 5
 
 # Let the processes in this cgroup steer their own sockets.
-#sockopt_cgroup: /system.slice
+#sockopt_cgroup: /system.slice/nginx.service
 
 #web:
 #  listen_address: 127.0.0.1:19367   # "" for no metrics

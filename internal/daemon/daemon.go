@@ -42,6 +42,8 @@ type daemon struct {
 // Run attaches SIAD and serves until ctx ends or SIAD is detached, reloading
 // on each signal from reloads. SIAD stays registered when it returns.
 func Run(ctx context.Context, opts Options, reloads <-chan os.Signal) error {
+	// At boot the daemon starts before the services whose cgroups it is given.
+	opts.Loader.AwaitSockoptCgroup = true
 	d := &daemon{Options: opts}
 	d.watch.path, d.pins.path = cmp.Or(opts.ConfigPath, config.DefaultPath), opts.pinDir()
 	defer func() {

@@ -135,3 +135,24 @@ func TestOthersAttachAndDetachUnderTheDaemon(t *testing.T) {
 	h.startDaemon("")
 	h.awaitMetric("siad_config_last_reload_successful 1")
 }
+
+func TestAnUpgradeUnderTheDaemonStays(t *testing.T) {
+	h := newHost(t)
+	d := h.startDaemon("--default")
+	h.Dial(h.Listen("127.0.0.1:0").String())
+	binary, err := os.ReadFile(h.binary)
+	h.must(err)
+	h.binary = filepath.Join(t.TempDir(), "newer")
+	// No other test may fork while the file is open for writing, or it is busy when run.
+	syscall.ForkLock.RLock()
+	err = os.WriteFile(h.binary, testenv.Newer(t, binary), 0o700)
+	syscall.ForkLock.RUnlock()
+	h.must(err)
+
+	h.run("attach --oneshot", 0, "Upgraded")
+	h.run("status", 0, "2 connections, until closed")
+	d.awaitLog("has upgraded SIAD", 1)
+	d.reload("rules: [{dport: 1, num_rtt: 11}]", "msg=reloaded")
+	d.reload("sockopt_cgroup: "+testenv.Cgroup(t), "restart this daemon")
+	h.run("attach --oneshot", 0, "already registered")
+}

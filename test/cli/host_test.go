@@ -28,12 +28,14 @@ type host struct {
 	t      *testing.T
 	opts   loader.Options
 	config string
+	binary string
 }
 
 func newHost(t *testing.T) *host {
 	t.Helper()
 	t.Parallel()
 	h := &host{Netns: testenv.NewNetns(t), t: t, opts: testenv.Options(t), config: filepath.Join(t.TempDir(), "siad.yaml")}
+	h.binary = testenv.Binary(t, "siad-loader")
 	h.writeConfig("")
 	return h
 }
@@ -56,7 +58,7 @@ func (h *host) command(line string) *exec.Cmd {
 	if args[0] == "attach" || args[0] == "check" || strings.Contains(line, "--save") {
 		args = append(args, "--config", h.config)
 	}
-	return h.Command(testenv.Binary(h.t, "siad-loader"), args...)
+	return h.Command(h.binary, args...)
 }
 
 // run wants the exit code, and each of the phrases on stdout or stderr.
@@ -100,24 +102,21 @@ func (h *host) wantRules(want ...string) {
 	}
 }
 
-// flow returns what the kernel knows of conn, after sending a byte on it.
-func (h *host) flow(conn net.Conn) loader.Flow {
+func (h *host) handle() *loader.Handle {
 	h.t.Helper()
-	_, err := conn.Write([]byte{0})
-	h.must(err)
 	handle, err := loader.Open(h.opts)
 	h.must(err)
-	for flow, err := range handle.Flows() {
-		if h.must(err); flow.Src.String() == conn.LocalAddr().String() {
-			return flow
-		}
-	}
-	return loader.Flow{}
+	return handle
+}
+
+func (h *host) flow(conn net.Conn) loader.Flow {
+	h.t.Helper()
+	return testenv.FlowOf(h.t, h.handle(), conn)
 }
 
 func (h *host) awaitNumRTT(conn net.Conn, want uint32) {
 	h.t.Helper()
-	testenv.Eventually(h.t, fmt.Sprint("the flow has Num_RTT ", want), func() bool { return h.flow(conn).NumRTT == want })
+	testenv.SendUntil(h.t, h.handle(), conn, fmt.Sprint("the flow has Num_RTT ", want), func(f loader.Flow) bool { return f.NumRTT == want })
 }
 
 type daemon struct {
