@@ -5,8 +5,10 @@
 #include "policy.h"
 #include "stats.h"
 
-/* Reports further apart than this and four round trips have an idle spell between them. */
-#define MAX_REPORT_GAP_US 100000
+/* A change must reach a flow within 100 ms or two round trips. */
+#define ATTENTIVE_SYNC_US 30000
+/* While nothing changes and nobody looks: with many flows, each sync misses the cache. */
+#define RELAXED_SYNC_US 500000
 
 /* Tells this load's flows from those of code that it upgraded. The loader sets it. */
 const volatile __u32 load_id;
@@ -74,11 +76,10 @@ static __always_inline void flow_open(struct sock *sk, const struct siad_report 
 
 static __always_inline void track_backlog(const struct tcp_sock *tp, struct siad_flow *flow)
 {
-	__u64 gap_us = tp->tcp_mstamp - flow->synced_us;
 	bool backlogged = is_backlogged(tp);
 
-	if (backlogged && flow->backlogged && gap_us <= MAX_REPORT_GAP_US + tp->srtt_us / 8 * 4)
-		flow->network_limited_us += gap_us;
+	if (backlogged && flow->backlogged)
+		flow->network_limited_us += tp->tcp_mstamp - flow->synced_us;
 	flow->backlogged = backlogged;
 	flow->synced_us = tp->tcp_mstamp;
 }
@@ -87,17 +88,40 @@ static __always_inline void record(const struct tcp_sock *tp, struct siad_flow *
 				   const struct siad_report *report, __u32 event)
 {
 	struct siad_totals *t = totals_of(flow->rule.slot);
+	__u32 now_us = tp->tcp_mstamp;
 
-	if (t)
-		count_progress(t, flow, tp);
+	if (!t)
+		return;
+	count_progress(t, flow, tp);
 	flow->report = *report;
 	copy_from_socket(flow, tp);
-	count_report(flow->rule.slot, &flow->report, event);
-	if (event == SIAD_EVENT_NONE)
-		return;
-	flow->events[event % SIAD_EVENTS]++;
-	if (event <= SIAD_EVENT_RTO && report->epoch_rounds)
-		flow->last_epoch_rounds = report->epoch_rounds;
+	if (event != SIAD_EVENT_NONE) {
+		flow->events[event % SIAD_EVENTS]++;
+		count(t->events[event % SIAD_EVENTS], 1);
+		if (event <= SIAD_EVENT_RTO && report->epoch_rounds) {
+			flow->last_epoch_rounds = report->epoch_rounds;
+			count_epoch(flow->rule.slot, report->epoch_rounds, report->num_rtt);
+		}
+	} else if (report->rtt_min_us && now_us - flow->sampled_us >= ATTENTIVE_SYNC_US) {
+		/* Events come when the queue is at its longest, so they give no fair sample. */
+		flow->sampled_us = now_us;
+		count_delay(flow->rule.slot, report->queue_delay_us);
+	}
+}
+
+/* Should flow_sync() run on this ACK, although there is no event? */
+static __always_inline bool flow_is_due(const struct sock *sk, bool round_ended,
+					__u32 since_sync_us)
+{
+	const struct tcp_sock *tp = (struct tcp_sock *)sk;
+
+	/* An idle flow must not show old figures, unless it has been closed and will soon go. */
+	if (is_at_rest(tp) && sk->sk_socket)
+		return true;
+	if (!round_ended || since_sync_us < ATTENTIVE_SYNC_US)
+		return false;
+	return since_sync_us >= RELAXED_SYNC_US ||
+	       is_before(tp->tcp_mstamp - since_sync_us, SIAD_ATTENTIVE_UNTIL);
 }
 
 static __always_inline void flow_sync(struct sock *sk, const struct siad_report *report,
@@ -125,20 +149,6 @@ static __always_inline void flow_sync(struct sock *sk, const struct siad_report 
 	flow->boosted = apply_boost(flow, p, tp->tcp_mstamp, settings);
 	if (!settings->num_ms)
 		flow->report.num_rtt = settings->num_rtt;
-}
-
-/* Call it when is_at_rest(), so that an idle flow does not show the figures of its last sync. */
-static __noinline void flow_rest(struct sock *sk)
-{
-	const struct tcp_sock *tp = (struct tcp_sock *)sk;
-	struct siad_flow *flow = find_flow(sk);
-	struct siad_totals *t = flow ? totals_of(flow->rule.slot) : NULL;
-
-	if (!t)
-		return;
-	count_progress(t, flow, tp);
-	copy_from_socket(flow, tp);
-	flow->backlogged = false;
 }
 
 static __always_inline void flow_close(struct sock *sk, const struct siad_report *report)

@@ -32,10 +32,6 @@ struct socket_alloc {
 	struct inode vfs_inode;
 };
 
-struct sock___owner {
-	struct socket *sk_socket; /* the start of a socket_alloc */
-};
-
 struct bpf_map {
 	__u32 id;
 };
@@ -104,7 +100,7 @@ int list_sockets(struct bpf_iter__tcp *ctx)
 	    (view.listening && !BPF_CORE_READ_BITFIELD_PROBED(icsk, icsk_ca_setsockopt)))
 		return 0;
 	read_endpoints(skc, &view.endpoints);
-	owner = (void *)BPF_CORE_READ((struct sock___owner *)icsk, sk_socket);
+	owner = (void *)BPF_CORE_READ((struct sock *)icsk, sk_socket); /* its first member */
 	view.inode = BPF_CORE_READ(owner, vfs_inode.i_ino);
 	view.ops_map_id = map_id_of(ops);
 	bpf_seq_write(ctx->meta->seq, &view, sizeof(view));

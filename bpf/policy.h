@@ -134,10 +134,13 @@ static __always_inline void update_rule(struct sock *sk, struct siad_flow *flow,
 static __always_inline bool apply_boost(const struct siad_flow *flow, const struct siad_policy *p,
 					__u64 now_us, struct siad_settings *settings)
 {
-	const struct siad_boost *boost = bpf_map_lookup_elem(&boosts, &flow->id);
+	const struct siad_boost *boost;
 	__u32 num_rtt;
 
-	if (!boost || now_us >= boost->expires_us || flow->rule.kind == SIAD_KIND_SOCKET)
+	if (!is_before(now_us, SIAD_BOOSTED_UNTIL) || flow->rule.kind == SIAD_KIND_SOCKET)
+		return false;
+	boost = bpf_map_lookup_elem(&boosts, &flow->id);
+	if (!boost || now_us >= boost->expires_us)
 		return false;
 	num_rtt = at_least(boost->num_rtt, bank_of(p, flow->generation)->floor);
 	if (!settings->num_ms && num_rtt >= settings->num_rtt)

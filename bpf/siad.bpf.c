@@ -6,9 +6,8 @@
 
 char LICENSE[] SEC("license") = "Dual MIT/GPL";
 
-/* Rules are re-read and statistics written no more often than this, events aside: 30 ms. */
+/* A tick is about a millisecond. */
 #define TICK_SHIFT 10
-#define SYNC_INTERVAL_TICKS 30
 
 /* TSO sends a millisecond of data at once, so pacing a shorter round trip only costs timers. */
 #define MIN_PACED_RTT_US 1000
@@ -202,10 +201,9 @@ SIAD_INLINE void on_ack(struct sock *sk, const struct rate_sample *rs)
 	if (s->ssthresh < MAX_CWND)
 		tp->snd_ssthresh = s->ssthresh;
 	pace(sk, s);
-	if (event || (new_round && (__u16)(tick_of(tp) - conn->synced_tick) >= SYNC_INTERVAL_TICKS))
+	if (event ||
+	    flow_is_due(sk, new_round, (__u16)(tick_of(tp) - conn->synced_tick) << TICK_SHIFT))
 		sync(sk, event, epoch_rounds);
-	else if (is_at_rest(tp))
-		flow_rest(sk);
 }
 
 extern unsigned int LINUX_KERNEL_VERSION __kconfig;

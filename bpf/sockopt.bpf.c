@@ -99,6 +99,15 @@ static __always_inline int tell_subflows(struct bpf_sock *sk,
 	return bpf_map_update_elem(&mptcp_options, ticket, options, BPF_ANY) ? ENOMEM : 0;
 }
 
+static __always_inline void call_for_attention(void)
+{
+	enum siad_deadline which = SIAD_ATTENTIVE_UNTIL;
+	__u64 *deadline_us = bpf_map_lookup_elem(&deadlines, &which);
+
+	if (deadline_us)
+		*deadline_us = bpf_ktime_get_ns() / 1000 + SIAD_ATTENTION_US;
+}
+
 SEC("cgroup/setsockopt")
 int siad_setsockopt(struct bpf_sockopt *ctx)
 {
@@ -123,6 +132,8 @@ int siad_setsockopt(struct bpf_sockopt *ctx)
 	if (error)
 		return refuse(ENOMEM);
 	*stored = options;
+	if (sk->state != BPF_TCP_CLOSE && sk->state != BPF_TCP_LISTEN)
+		call_for_attention();
 	ctx->optlen = HANDLED;
 	return ALLOW;
 }

@@ -14,6 +14,7 @@ enum siad_limit {
 	SIAD_MAX_BOOSTS = 65536,
 	/* Slot 0 is for unnamed rules. The rest let 64 names replace 64 others at once. */
 	SIAD_SLOTS = 1 + 2 * 64,
+	SIAD_ATTENTION_US = 2000000,
 	SIAD_EVENTS = 8,
 	SIAD_DELAY_BOUNDS = 13,
 	SIAD_EPOCH_BOUNDS = 9,
@@ -59,6 +60,14 @@ struct siad_policy {
 	struct siad_bank banks[2];
 };
 
+/* Times on CLOCK_MONOTONIC. They are hints that spare flows lookups in large, cold maps. */
+enum siad_deadline {
+	/* Whoever changes a setting or reads the flows moves this to SIAD_ATTENTION_US from now. */
+	SIAD_ATTENTIVE_UNTIL,
+	SIAD_BOOSTED_UNTIL,
+	SIAD_DEADLINES,
+};
+
 struct siad_boost {
 	__u64 expires_us; /* on CLOCK_MONOTONIC */
 	__u32 num_rtt;
@@ -80,25 +89,28 @@ struct siad_endpoints {
 	__u32 netns;
 };
 
+/* What every sync touches comes first, on the cache lines next to the key. */
 struct siad_flow {
-	__u64 id;
-	__u64 opened_us;
-	__u64 synced_us;
-	__u64 network_limited_us;
 	__u64 bytes_acked; /* the socket's two counters, as far as totals has them */
 	__u32 retransmits;
-	__u32 load_id; /* which load of the code it runs */
-	struct siad_endpoints endpoints;
-	struct siad_rule rule;
-	__u32 generation; /* of the policy that rule was matched in, or 0 to match again */
-	__u32 ifindex;
-	struct siad_report report;
-	__u32 last_epoch_rounds;
 	__u32 srtt_us;
-	__u32 mss;
-	__u32 events[SIAD_EVENTS];
+	__u64 synced_us;
+	__u64 network_limited_us;
+	__u32 sampled_us; /* when it last added to the histogram of delay */
+	__u16 mss;
 	bool boosted;
 	bool backlogged;
+	__u32 generation; /* of the policy that rule was matched in, or 0 to match again */
+	__u32 ifindex;
+	struct siad_rule rule;
+	struct siad_report report;
+
+	__u32 load_id; /* which load of the code it runs */
+	__u64 id;
+	__u64 opened_us;
+	struct siad_endpoints endpoints;
+	__u32 last_epoch_rounds;
+	__u32 events[SIAD_EVENTS];
 };
 
 struct siad_totals {
@@ -120,6 +132,13 @@ struct {
 	__type(key, __u32);
 	__type(value, struct siad_policy);
 } policy SEC(".maps");
+
+struct {
+	__uint(type, BPF_MAP_TYPE_ARRAY);
+	__uint(max_entries, SIAD_DEADLINES);
+	__type(key, enum siad_deadline);
+	__type(value, __u64);
+} deadlines SEC(".maps");
 
 struct {
 	__uint(type, BPF_MAP_TYPE_ARRAY_OF_MAPS);
@@ -179,6 +198,13 @@ struct {
 	__type(key, __u32);
 	__type(value, struct siad_totals);
 } totals SEC(".maps");
+
+static __always_inline bool is_before(__u64 time_us, enum siad_deadline which)
+{
+	const __u64 *deadline_us = bpf_map_lookup_elem(&deadlines, &which);
+
+	return deadline_us && time_us < *deadline_us;
+}
 
 static __always_inline struct siad_policy *current_policy(void)
 {

@@ -39,31 +39,28 @@ static __always_inline __u32 bucket_of(const __u32 *bounds, __u32 length, __u64 
 	return i;
 }
 
-/* Not static: the verifier then checks it once, apart from the many paths that lead here. */
-__noinline int count_report(__u32 slot, const struct siad_report *report, __u32 event)
+/* These two are not static: the verifier then checks them once, not on every path to them. */
+__noinline int count_delay(__u32 slot, __u32 delay_us)
 {
 	struct siad_totals *t = totals_of(slot);
 
-	if (!t || !report || event >= SIAD_EVENTS)
+	if (!t)
 		return 0;
-	if (event == SIAD_EVENT_NONE) {
-		/* Events come when the queue is at its longest, so they give no fair sample. */
-		__u32 delay_us = report->queue_delay_us;
+	count(t->delay_sum_us, delay_us);
+	count(t->delay_counts[bucket_of(delay_bounds_us, SIAD_DELAY_BOUNDS, delay_us)], 1);
+	return 0;
+}
 
-		if (!report->rtt_min_us)
-			return 0;
-		count(t->delay_sum_us, delay_us);
-		count(t->delay_counts[bucket_of(delay_bounds_us, SIAD_DELAY_BOUNDS, delay_us)], 1);
+__noinline int count_epoch(__u32 slot, __u32 rounds, __u32 num_rtt)
+{
+	struct siad_totals *t = totals_of(slot);
+	__u64 permille;
+
+	if (!t || !num_rtt)
 		return 0;
-	}
-	count(t->events[event], 1);
-	if (event <= SIAD_EVENT_RTO && report->epoch_rounds && report->num_rtt) {
-		__u64 ratio = 1000ULL * report->epoch_rounds / report->num_rtt;
-
-		count(t->epoch_sum_permille, ratio);
-		count(t->epoch_counts[bucket_of(epoch_bounds_permille, SIAD_EPOCH_BOUNDS, ratio)],
-		      1);
-	}
+	permille = 1000ULL * rounds / num_rtt;
+	count(t->epoch_sum_permille, permille);
+	count(t->epoch_counts[bucket_of(epoch_bounds_permille, SIAD_EPOCH_BOUNDS, permille)], 1);
 	return 0;
 }
 

@@ -17,6 +17,7 @@ import (
 // Used for safe lookups in a Collection or CollectionSpec.
 const (
 	algorithmMapBoosts              = "boosts"
+	algorithmMapDeadlines           = "deadlines"
 	algorithmMapFlows               = "flows"
 	algorithmMapLastFlowId          = "last_flow_id"
 	algorithmMapPolicy              = "policy"
@@ -92,6 +93,7 @@ type algorithmProgramSpecs struct {
 // It can be passed ebpf.CollectionSpec.Assign.
 type algorithmMapSpecs struct {
 	Boosts        *ebpf.MapSpec `ebpf:"boosts"`
+	Deadlines     *ebpf.MapSpec `ebpf:"deadlines"`
 	Flows         *ebpf.MapSpec `ebpf:"flows"`
 	LastFlowId    *ebpf.MapSpec `ebpf:"last_flow_id"`
 	Policy        *ebpf.MapSpec `ebpf:"policy"`
@@ -133,6 +135,7 @@ func (o *algorithmObjects) Close() error {
 // It can be passed to loadAlgorithmObjects or ebpf.CollectionSpec.LoadAndAssign.
 type algorithmMaps struct {
 	Boosts        *ebpf.Map `ebpf:"boosts"`
+	Deadlines     *ebpf.Map `ebpf:"deadlines"`
 	Flows         *ebpf.Map `ebpf:"flows"`
 	LastFlowId    *ebpf.Map `ebpf:"last_flow_id"`
 	Policy        *ebpf.Map `ebpf:"policy"`
@@ -147,6 +150,7 @@ type algorithmMaps struct {
 func (m *algorithmMaps) Close() error {
 	return _AlgorithmClose(
 		m.Boosts,
+		m.Deadlines,
 		m.Flows,
 		m.LastFlowId,
 		m.Policy,

@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/cilium/ebpf"
-	"golang.org/x/sys/unix"
 )
 
 const (
@@ -40,13 +39,19 @@ func (h *Handle) Boost(numRTT map[uint64]uint32, lease time.Duration) error {
 	if err := dropBoosts(boosts, numRTT); err != nil {
 		return fmt.Errorf("end boosts: %w", err)
 	}
+	if len(numRTT) == 0 {
+		return h.pins.callForAttention()
+	}
 	expires := uint64((monotonicNow() + lease).Microseconds())
 	for id, n := range numRTT {
 		if err := boosts.Put(id, &bpfSiadBoost{ExpiresUs: expires, NumRtt: n}); err != nil {
 			return fmt.Errorf("boost flow %d: %w", id, err)
 		}
 	}
-	return nil
+	if err := h.pins.setDeadline(bpfSiadDeadlineSIAD_BOOSTED_UNTIL, lease); err != nil {
+		return err
+	}
+	return h.pins.callForAttention()
 }
 
 func dropBoosts(boosts *ebpf.Map, keep map[uint64]uint32) error {
@@ -69,9 +74,3 @@ func dropBoosts(boosts *ebpf.Map, keep map[uint64]uint32) error {
 	return entries.Err()
 }
 
-// monotonicNow reads the clock that TCP and BPF use.
-func monotonicNow() time.Duration {
-	var now unix.Timespec
-	_ = unix.ClockGettime(unix.CLOCK_MONOTONIC, &now)
-	return time.Duration(now.Nano())
-}

@@ -44,7 +44,8 @@ type Counters struct {
 }
 
 // A Flow is a live connection, as of its last report. It reports at each event, when it falls idle,
-// and once per round trip but at most about every 30 ms. Windows are in segments.
+// and at the end of a round trip about every 500 ms: every 30 ms for two seconds after a call of
+// [Handle.Flows]. Windows are in segments.
 type Flow struct {
 	ID       uint64 // never reused while SIAD stays attached
 	Src, Dst netip.AddrPort
@@ -72,7 +73,7 @@ type Flow struct {
 
 	// AppLimited says that the application or the receiver holds the flow back.
 	AppLimited bool
-	// NetworkLimited is the total time for which neither did. It grows once per round trip.
+	// NetworkLimited is the total time for which neither did. It grows with each report.
 	NetworkLimited time.Duration
 
 	Counters
@@ -83,6 +84,9 @@ type Flow struct {
 func (h *Handle) Flows() iter.Seq2[Flow, error] {
 	return func(yield func(Flow, error) bool) {
 		c, err := h.catalog()
+		if err == nil {
+			err = h.pins.callForAttention()
+		}
 		if err == nil {
 			now, defaults := monotonicNow(), c.defaults()
 			err = h.pins.eachFlow(func(entry *bpfSiadFlow) bool {
@@ -192,7 +196,7 @@ func (f *bpfSiadFlow) decode(now time.Duration) Flow {
 		Ssthresh:       report.Ssthresh,
 		Incthresh:      report.Incthresh,
 		Alpha:          float64(report.Alpha) / alphaOne,
-		MSS:            f.Mss,
+		MSS:            uint32(f.Mss),
 		EpochRounds:    f.LastEpochRounds,
 		MinRTT:         microseconds(report.RttMinUs),
 		SRTT:           microseconds(f.SrttUs),

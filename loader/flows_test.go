@@ -6,7 +6,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
 	"github.com/tcp-siad/siad/internal/testenv"
@@ -130,16 +129,7 @@ func TestNamesStartAtZeroAndTheSumNeverFalls(t *testing.T) {
 
 func TestNetworkLimitedTellsABulkFlowFromATrickle(t *testing.T) {
 	h := newHost(t)
-	trickle, bulk := h.connect(), h.connect()
-	control(t, bulk, func(fd int) error { return unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_MAX_PACING_RATE, 5e6) })
-	h.ns.Do(func() { must(t, netlink.LinkSetMTU(&netlink.Device{LinkAttrs: netlink.LinkAttrs{Index: 1}}, 1500)) })
-	go func() {
-		for data := make([]byte, 1<<20); ; {
-			if _, err := bulk.Write(data); err != nil {
-				return
-			}
-		}
-	}()
+	trickle, bulk := h.connect(), h.bulk()
 	slow := testenv.SendUntil(t, h.Handle, trickle, "the bulk flow has been limited by the network", func(loader.Flow) bool {
 		return h.flow(bulk).NetworkLimited > 200*time.Millisecond
 	})

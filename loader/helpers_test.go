@@ -9,6 +9,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
 	"github.com/tcp-siad/siad/internal/testenv"
@@ -55,6 +56,22 @@ func wantError(t testing.TB, err, kind error, words ...string) {
 
 // connect returns a new connection to a new server.
 func (h host) connect() *net.TCPConn { return h.ns.Dial(h.ns.Listen("127.0.0.1:0").String()) }
+
+// bulk returns a connection that always has data waiting, and sends it at 5 MB/s.
+func (h host) bulk() *net.TCPConn {
+	h.ns.Do(func() { must(h, netlink.LinkSetMTU(&netlink.Device{LinkAttrs: netlink.LinkAttrs{Index: 1}}, 1500)) })
+	conn := h.connect()
+	control(h, conn, func(fd int) error { return unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_MAX_PACING_RATE, 5e6) })
+	must(h, conn.SetWriteBuffer(1<<20))
+	go func() {
+		for data := make([]byte, 1<<20); ; {
+			if _, err := conn.Write(data); err != nil {
+				return
+			}
+		}
+	}()
+	return conn
+}
 
 func (h host) flow(conn net.Conn) loader.Flow {
 	h.Helper()

@@ -17,6 +17,7 @@ import (
 // Used for safe lookups in a Collection or CollectionSpec.
 const (
 	hooksMapBoosts          = "boosts"
+	hooksMapDeadlines       = "deadlines"
 	hooksMapFlows           = "flows"
 	hooksMapLastFlowId      = "last_flow_id"
 	hooksMapMptcpOptions    = "mptcp_options"
@@ -83,6 +84,7 @@ type hooksProgramSpecs struct {
 // It can be passed ebpf.CollectionSpec.Assign.
 type hooksMapSpecs struct {
 	Boosts        *ebpf.MapSpec `ebpf:"boosts"`
+	Deadlines     *ebpf.MapSpec `ebpf:"deadlines"`
 	Flows         *ebpf.MapSpec `ebpf:"flows"`
 	LastFlowId    *ebpf.MapSpec `ebpf:"last_flow_id"`
 	MptcpOptions  *ebpf.MapSpec `ebpf:"mptcp_options"`
@@ -121,6 +123,7 @@ func (o *hooksObjects) Close() error {
 // It can be passed to loadHooksObjects or ebpf.CollectionSpec.LoadAndAssign.
 type hooksMaps struct {
 	Boosts        *ebpf.Map `ebpf:"boosts"`
+	Deadlines     *ebpf.Map `ebpf:"deadlines"`
 	Flows         *ebpf.Map `ebpf:"flows"`
 	LastFlowId    *ebpf.Map `ebpf:"last_flow_id"`
 	MptcpOptions  *ebpf.Map `ebpf:"mptcp_options"`
@@ -135,6 +138,7 @@ type hooksMaps struct {
 func (m *hooksMaps) Close() error {
 	return _HooksClose(
 		m.Boosts,
+		m.Deadlines,
 		m.Flows,
 		m.LastFlowId,
 		m.MptcpOptions,

@@ -35,6 +35,14 @@ const (
 	bpfSiadCeilingSIAD_CEILING_COMPETING bpfSiadCeiling = 2
 )
 
+type bpfSiadDeadline uint32
+
+const (
+	bpfSiadDeadlineSIAD_ATTENTIVE_UNTIL bpfSiadDeadline = 0
+	bpfSiadDeadlineSIAD_BOOSTED_UNTIL   bpfSiadDeadline = 1
+	bpfSiadDeadlineSIAD_DEADLINES       bpfSiadDeadline = 2
+)
+
 type bpfSiadEndpoints struct {
 	_     structs.HostLayout
 	Src   [16]uint8
@@ -58,17 +66,18 @@ const (
 
 type bpfSiadFlow struct {
 	_                structs.HostLayout
-	Id               uint64
-	OpenedUs         uint64
-	SyncedUs         uint64
-	NetworkLimitedUs uint64
 	BytesAcked       uint64
 	Retransmits      uint32
-	LoadId           uint32
-	Endpoints        bpfSiadEndpoints
-	Rule             bpfSiadRule
+	SrttUs           uint32
+	SyncedUs         uint64
+	NetworkLimitedUs uint64
+	SampledUs        uint32
+	Mss              uint16
+	Boosted          bool
+	Backlogged       bool
 	Generation       uint32
 	Ifindex          uint32
+	Rule             bpfSiadRule
 	Report           struct {
 		_            structs.HostLayout
 		Cwnd         uint32
@@ -82,13 +91,13 @@ type bpfSiadFlow struct {
 		Phase        bpfSiadPhase
 		Ceiling      bpfSiadCeiling
 	}
+	LoadId          uint32
+	Id              uint64
+	OpenedUs        uint64
+	Endpoints       bpfSiadEndpoints
 	LastEpochRounds uint32
-	SrttUs          uint32
-	Mss             uint32
 	Events          [8]uint32
-	Boosted         bool
-	Backlogged      bool
-	_               [6]byte
+	_               [4]byte
 }
 
 type bpfSiadKind uint32
@@ -112,6 +121,7 @@ const (
 	bpfSiadLimitSIAD_MAX_RULES    bpfSiadLimit = 81920
 	bpfSiadLimitSIAD_MAX_BOOSTS   bpfSiadLimit = 65536
 	bpfSiadLimitSIAD_SLOTS        bpfSiadLimit = 129
+	bpfSiadLimitSIAD_ATTENTION_US bpfSiadLimit = 2000000
 	bpfSiadLimitSIAD_EVENTS       bpfSiadLimit = 8
 	bpfSiadLimitSIAD_DELAY_BOUNDS bpfSiadLimit = 13
 	bpfSiadLimitSIAD_EPOCH_BOUNDS bpfSiadLimit = 9
@@ -183,6 +193,7 @@ type bpfSiadTotals struct {
 // Used for safe lookups in a Collection or CollectionSpec.
 const (
 	bpfMapBoosts        = "boosts"
+	bpfMapDeadlines     = "deadlines"
 	bpfMapFlows         = "flows"
 	bpfMapLastFlowId    = "last_flow_id"
 	bpfMapPolicy        = "policy"
@@ -248,6 +259,7 @@ type bpfProgramSpecs struct {
 // It can be passed ebpf.CollectionSpec.Assign.
 type bpfMapSpecs struct {
 	Boosts        *ebpf.MapSpec `ebpf:"boosts"`
+	Deadlines     *ebpf.MapSpec `ebpf:"deadlines"`
 	Flows         *ebpf.MapSpec `ebpf:"flows"`
 	LastFlowId    *ebpf.MapSpec `ebpf:"last_flow_id"`
 	Policy        *ebpf.MapSpec `ebpf:"policy"`
@@ -289,6 +301,7 @@ func (o *bpfObjects) Close() error {
 // It can be passed to loadBpfObjects or ebpf.CollectionSpec.LoadAndAssign.
 type bpfMaps struct {
 	Boosts        *ebpf.Map `ebpf:"boosts"`
+	Deadlines     *ebpf.Map `ebpf:"deadlines"`
 	Flows         *ebpf.Map `ebpf:"flows"`
 	LastFlowId    *ebpf.Map `ebpf:"last_flow_id"`
 	Policy        *ebpf.Map `ebpf:"policy"`
@@ -301,6 +314,7 @@ type bpfMaps struct {
 func (m *bpfMaps) Close() error {
 	return _BpfClose(
 		m.Boosts,
+		m.Deadlines,
 		m.Flows,
 		m.LastFlowId,
 		m.Policy,

@@ -108,24 +108,25 @@ func TestWhatARuleLeavesOutComesFromTheDefault(t *testing.T) {
 	}
 }
 
-// The first round trip that starts 100 ms after a change must end with the new setting. Put that
-// way, a stall of the machine cannot fail the test.
+// The flow never rests and nobody reads the table, so only the change itself can hurry it. The
+// clock runs until a later round trip has ended, so a stall of the machine cannot fail the test.
 func TestAChangeReachesASendingFlowWithin100ms(t *testing.T) {
 	h := newHost(t)
-	conn := h.connect()
-	roundTrip := func() {
-		_, err := conn.Write([]byte{0})
-		must(t, err)
-		testenv.Eventually(t, "the byte is acknowledged", func() bool { return tcpInfo(t, conn).Unacked == 0 })
-	}
-	for numRTT := uint32(30); numRTT < 35; numRTT++ {
-		roundTrip()
-		h.set(loader.Selector{}, numRTT)
-		for start := time.Now(); time.Since(start) < 100*time.Millisecond; {
-			roundTrip()
+	conn := h.bulk()
+	for _, name := range []string{"first", "second"} {
+		// Just after a report, the next regular one is furthest away.
+		for before := h.totals().BytesAcked; h.totals().BytesAcked == before; {
+			time.Sleep(time.Millisecond)
 		}
-		roundTrip()
-		h.wantNow(conn, loader.Selector{}, numRTT)
+		must(t, h.Set(loader.Rule{Selector: dst("127.0.0.0/8"), Name: name}))
+		time.Sleep(100 * time.Millisecond)
+		for range 2 {
+			sent := tcpInfo(t, conn).Data_segs_out
+			testenv.Eventually(t, "a round trip has passed", func() bool { return tcpInfo(t, conn).Delivered > sent+1 })
+		}
+		if h.totals().ByName[name].Active != 1 {
+			t.Errorf("the %s change has not arrived", name)
+		}
 	}
 }
 

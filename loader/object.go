@@ -18,7 +18,7 @@ import (
 
 // sharedMapNames are the maps that every object sees, and that outlive an upgrade.
 var sharedMapNames = []string{
-	bpfMapPolicy, bpfMapRuleTables, bpfMapBoosts, bpfMapSocketOptions, bpfMapFlows, bpfMapUnlistedFlows,
+	bpfMapPolicy, bpfMapDeadlines, bpfMapRuleTables, bpfMapBoosts, bpfMapSocketOptions, bpfMapFlows, bpfMapUnlistedFlows,
 	bpfMapLastFlowId, bpfMapTotals, hooksMapMptcpTickets, hooksMapMptcpOptions,
 }
 

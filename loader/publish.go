@@ -48,7 +48,11 @@ func (h *Handle) publish(c *catalog) error {
 		return err
 	}
 	policy.Generation = c.Generation
-	return policyMap.Put(uint32(0), &policy)
+	if err := policyMap.Put(uint32(0), &policy); err != nil {
+		return err
+	}
+	_ = h.pins.callForAttention() // the change is made, and flows would find it soon in any case
+	return nil
 }
 
 func (d pinDir) storeTable(bank uint32, keys []bpfSiadRuleKey, rules []bpfSiadRule) error {

@@ -21,7 +21,7 @@ type Stats struct {
 	Opened uint64 // flows ever
 	Active uint64 // flows now
 	Counters
-	// QueueDelay is in seconds. A flow adds a sample per round trip, at most about every 30 ms.
+	// QueueDelay is in seconds. A flow adds a sample with a report, at most every 30 ms.
 	QueueDelay Histogram
 	// EpochRatio is the length of each epoch over its target, Num_RTT.
 	EpochRatio Histogram

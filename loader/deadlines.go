@@ -1,0 +1,28 @@
+package loader
+
+import (
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+// callForAttention makes sending flows report and re-read their settings often, for a while.
+func (d pinDir) callForAttention() error {
+	return d.setDeadline(bpfSiadDeadlineSIAD_ATTENTIVE_UNTIL, microseconds(uint32(bpfSiadLimitSIAD_ATTENTION_US)))
+}
+
+func (d pinDir) setDeadline(which bpfSiadDeadline, fromNow time.Duration) error {
+	deadlines, err := d.openMap(bpfMapDeadlines)
+	if err != nil {
+		return err
+	}
+	defer deadlines.Close()
+	return deadlines.Put(uint32(which), uint64((monotonicNow() + fromNow).Microseconds()))
+}
+
+// monotonicNow reads the clock that TCP and BPF use.
+func monotonicNow() time.Duration {
+	var now unix.Timespec
+	_ = unix.ClockGettime(unix.CLOCK_MONOTONIC, &now)
+	return time.Duration(now.Nano())
+}

@@ -1,0 +1,87 @@
+// Package lifecycle tests attach, upgrade and detach with the real binary, under traffic.
+//
+// The scenarios run twice: here under a private name, and as the host's one "siad" in guests, for
+// which this test binary copies itself into each.
+package lifecycle
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/tcp-siad/siad/internal/lab/vm"
+	"github.com/tcp-siad/siad/internal/testenv"
+)
+
+const guestVariable = "SIAD_TEST_GUEST"
+
+func inGuest() bool { return os.Getenv(guestVariable) != "" }
+
+var kernelTrouble = regexp.MustCompile(`WARNING:|BUG:|Oops|Call Trace|refcount_t|rcu.* stall`)
+
+// onEachKernel runs the tests of a test binary that match a pattern, in a guest for each kernel.
+func onEachKernel(t *testing.T, binary, pattern string, timeout time.Duration) {
+	if inGuest() {
+		t.Skip("already in a guest")
+	}
+	for _, version := range []string{vm.OldestKernel, vm.DefaultKernel} {
+		t.Run(version, func(t *testing.T) {
+			kernel, err := vm.FindKernel(t.Context(), version)
+			if errors.Is(err, vm.ErrUnavailable) {
+				testenv.Skip(t, "%v", err)
+			}
+			must(t, err)
+			outcome, err := vm.Run(t.Context(), vm.Guest{
+				Kernel: kernel, CPUs: 2, MemoryMB: 1024, Timeout: timeout,
+				Modules:  []string{"veth"},
+				Programs: []string{testenv.Binary(t, "siad-loader")},
+				Files:    map[string]string{"/scenario": binary},
+				Script: fmt.Sprintf("CI=true %s=1 SIAD_LONG_TESTS=%q /scenario -test.v -test.timeout %v -test.run '%s' -test.skip Snippets",
+					guestVariable, os.Getenv("SIAD_LONG_TESTS"), timeout, pattern),
+			})
+			t.Logf("Linux %s:\n%s", kernel.Release, outcome.Output)
+			must(t, err)
+			if outcome.ExitCode != 0 || !strings.Contains(outcome.Output, "--- PASS") {
+				t.Errorf("the guest's tests ended with %d", outcome.ExitCode)
+			}
+			if kernelTrouble.MatchString(outcome.KernelLog) {
+				t.Errorf("the kernel complained:\n%s", outcome.KernelLog)
+			}
+		})
+	}
+}
+
+func self(t *testing.T) string {
+	path, err := os.Executable()
+	must(t, err)
+	return path
+}
+
+func TestGuests(t *testing.T) {
+	onEachKernel(t, self(t), "^TestLifeOfAHost$", 5*time.Minute)
+}
+
+func TestGuestsUnderStress(t *testing.T) {
+	testenv.Long(t)
+	onEachKernel(t, self(t), "^TestStress", time.Hour)
+}
+
+// The verifier and the fields of a socket differ between kernels, so loading alone proves little.
+func TestGuestsRunThePackageTests(t *testing.T) {
+	testenv.Long(t)
+	for _, name := range []string{"loader", "sockopt"} {
+		t.Run(name, func(t *testing.T) {
+			binary := filepath.Join(t.TempDir(), name)
+			if out, err := exec.CommandContext(t.Context(), "go", "test", "-c", "-o", binary, "../../"+name).CombinedOutput(); err != nil {
+				t.Fatalf("%v\n%s", err, out)
+			}
+			onEachKernel(t, binary, "^Test", 30*time.Minute)
+		})
+	}
+}

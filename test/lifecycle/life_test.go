@@ -1,0 +1,106 @@
+package lifecycle
+
+import (
+	"net"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"testing"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/tcp-siad/siad/internal/testenv"
+	"github.com/tcp-siad/siad/loader"
+	"github.com/tcp-siad/siad/sockopt"
+)
+
+// In a guest this starts with no bpffs mounted.
+func TestLifeOfAHost(t *testing.T) {
+	h := newHost(t)
+	h.pod.SetSysctl("net.ipv6.conf.all.disable_ipv6", "1")
+	h.startTraffic()
+	h.run(h.attach())
+	h.pod.SetSysctl(defaultKey, h.opts.Name)
+	oldCode := h.wantAttached()
+
+	// A rule and a socket option, on connections that will outlive their code.
+	must(t, h.handle().Set(loader.Rule{Selector: loader.Selector{Kind: loader.KindCgroup, Cgroup: h.cgroup}, Settings: loader.Settings{NumRTT: 7}}))
+	server := h.pod.Listen("127.0.0.1:0").String()
+	var ruled, steered net.Conn
+	testenv.InCgroup(t, h.cgroup, func() { ruled, steered = h.pod.Dial(server), h.pod.Dial(server) })
+	var stubborn net.Listener
+	var err error
+	h.pod.Do(func() {
+		config := net.ListenConfig{Control: sockopt.Options{Congestion: h.opts.Name}.Control}
+		stubborn, err = config.Listen(t.Context(), "tcp", "127.0.0.1:0")
+	})
+	must(t, err)
+	defer stubborn.Close()
+
+	h.run(h.upgrade())
+	s := h.status()
+	if !s.Registered || !s.Default || s.Code == oldCode || s.Rules != 1 || s.Flows < 4 || s.OldCodeSockets < 4 {
+		t.Errorf("after the upgrade the status is %+v", s)
+	}
+	// A guest allows the exact census, which leaves out listeners that only got the default.
+	if inGuest() && (len(s.Listeners) != 1 || s.Listeners[0].Address != stubborn.Addr().String()) {
+		t.Errorf("the listeners are %v, want only %v", s.Listeners, stubborn.Addr())
+	}
+	must(t, sockopt.Set(steered, sockopt.Options{NumRTT: 9}))
+	for conn, want := range map[net.Conn]uint32{ruled: 7, steered: 9} {
+		testenv.SendUntil(t, h.handle(), conn, "the setting is in force", func(f loader.Flow) bool {
+			return f.NumRTT == want && f.BytesAcked > 100
+		})
+	}
+
+	if out := h.run(h.detach()); !strings.Contains(out, stubborn.Addr().String()) {
+		t.Errorf("detach does not name the listener %v:\n%s", stubborn.Addr(), out)
+	}
+	h.wantDetached()
+	_, err = ruled.Write(make([]byte, 1<<20))
+	must(t, err)
+}
+
+func TestHostsThatCannotRunIt(t *testing.T) {
+	h := newHost(t)
+	without := func(capabilities string, line []string) []string {
+		return append([]string{"setpriv", "--bounding-set", capabilities, "--inh-caps", "-all"}, line...)
+	}
+	hiding := func(dir string, line []string) []string {
+		return append([]string{"unshare", "--mount", "sh", "-c", `mount -t tmpfs none "$0" && exec "$@"`, dir}, line...)
+	}
+	for _, line := range [][]string{h.attach(), h.line(h.older, "check")} {
+		h.wantRefusal(without("-all", line), "CAP_BPF, CAP_PERFMON, CAP_NET_ADMIN", "sudo")
+		h.wantRefusal(without("-sys_admin,-perfmon", line), "missing CAP_PERFMON;")
+		h.wantRefusal(append([]string{"unshare", "--map-root-user"}, line...), "user namespace")
+		h.wantRefusal(hiding("/sys/kernel/btf", line), "CONFIG_DEBUG_INFO_BTF")
+		h.wantRefusal(hiding("/sys/kernel/btf", append([]string{"setarch", "--uname-2.6"}, line...)), "Linux 6.1 or later")
+	}
+	h.wantDetached()
+
+	// The least that it takes: three capabilities and no locked memory.
+	h.run(append([]string{"prlimit", "--memlock=0"}, without("-all,+bpf,+perfmon,+net_admin", h.attach())...))
+	h.wantAttached()
+	h.run(without("-all,+bpf,+perfmon,+net_admin", h.upgrade()))
+	h.run(without("-all,+bpf,+perfmon,+net_admin", h.detach()))
+	h.wantDetached()
+}
+
+func TestNotRoot(t *testing.T) {
+	h := newHost(t)
+	h.run(h.attach())
+	// The test's own folders are closed to other users, so run the binary through a descriptor.
+	binary, err := os.Open(h.older)
+	must(t, err)
+	defer binary.Close()
+	for _, command := range [][]string{{"status"}, {"flows"}, {"set", "--num-rtt", "9"}, {"detach"}} {
+		cmd := exec.CommandContext(t.Context(), filepath.Join("/proc/self/fd", "3"), h.line(command...)...)
+		cmd.ExtraFiles = []*os.File{binary}
+		cmd.SysProcAttr = &unix.SysProcAttr{Credential: &syscall.Credential{Uid: 65534, Gid: 65534}}
+		if out, err := cmd.CombinedOutput(); err == nil || !strings.Contains(string(out), "run as root") {
+			t.Errorf("%v: %v\n%s", command, err, out)
+		}
+	}
+}

@@ -1,0 +1,151 @@
+package lifecycle
+
+import (
+	"fmt"
+	"os"
+	"runtime/debug"
+	"strings"
+	"sync"
+	"testing"
+
+	"github.com/tcp-siad/siad/internal/testenv"
+	"github.com/tcp-siad/siad/loader"
+)
+
+// pick returns the size of a test: for the default suite, or for the long one.
+func pick(short, long int) int {
+	if os.Getenv("SIAD_LONG_TESTS") == "1" {
+		return long
+	}
+	return short
+}
+
+func TestStressRounds(t *testing.T) {
+	h := newHost(t)
+	h.startTraffic()
+	rejected := h.line(h.version(testenv.Rejected), "attach", "--oneshot", "--config", os.DevNull)
+	for round := range pick(1, 100) {
+		h.run(h.attach())
+		h.pod.SetSysctl(defaultKey, h.opts.Name)
+		older := h.wantAttached()
+		if round%10 == 0 {
+			h.wantRefusal(rejected, "verifier")
+			if h.wantAttached() != older {
+				t.Error("a failed upgrade changed the code")
+			}
+		}
+		h.run(h.upgrade())
+		if h.wantAttached() == older {
+			t.Error("the upgrade did not change the code")
+		}
+		h.run(h.detach())
+		h.wantDetached()
+		if t.Failed() {
+			t.Fatalf("in round %d", round)
+		}
+	}
+}
+
+// Each command is killed before one of its steps and run again. All three go through their steps
+// together, so that one life serves them all.
+func TestStressKillAtEveryStep(t *testing.T) {
+	h := newHost(t)
+	h.startTraffic()
+	rule := loader.Rule{Selector: loader.Selector{Kind: loader.KindDport, Port: 9}, Settings: loader.Settings{NumRTT: 7}}
+	kills := map[string]int{}
+	for step, more := 1, true; more; step += pick(9, 1) {
+		more = false
+		interrupt := func(name string, line []string) {
+			if h.killBeforeStep(step, line) {
+				kills[name]++
+				more = true
+			}
+			if _, err := h.try(line); err != nil && (name != "detach" || !strings.Contains(err.Error(), "not attached")) {
+				t.Fatalf("%s after a kill at step %d: %v", name, step, err)
+			}
+		}
+
+		interrupt("attach", h.attach())
+		older := h.wantAttached()
+		h.pod.SetSysctl(defaultKey, h.opts.Name)
+		must(t, h.handle().Set(rule))
+
+		interrupt("upgrade", h.upgrade())
+		rules, err := h.handle().Rules()
+		if h.wantAttached() == older || err != nil || rules[0].Selector != rule.Selector {
+			t.Errorf("the code is still %s, or the rules are lost: %v, %v", older, rules, err)
+		}
+
+		interrupt("detach", h.detach())
+		h.wantDetached()
+		if t.Failed() {
+			t.Fatalf("after kills at step %d", step)
+		}
+	}
+	t.Logf("kills: %v", kills)
+	if len(kills) != 3 {
+		t.Error("a command was never killed")
+	}
+}
+
+func TestStressCommandsAtOnce(t *testing.T) {
+	h := newHost(t)
+	h.startTraffic()
+	// Without --default on every attach, the outcome would depend on who comes last.
+	upgrade := append(h.upgrade(), "--default", "--sockopt-cgroup", h.cgroup)
+	atOnce := func(tolerated string, lines ...[]string) {
+		var group sync.WaitGroup
+		for _, line := range lines {
+			group.Go(func() {
+				if _, err := h.try(line); err != nil && (tolerated == "" || !strings.Contains(err.Error(), tolerated)) {
+					t.Error(err)
+				}
+			})
+		}
+		group.Wait()
+	}
+	set := func(port int) []string { return h.line(h.older, "set", "--dport", fmt.Sprint(port), "--num-rtt", "9") }
+	for range pick(1, 5) {
+		atOnce("", h.attach(), h.attach(), upgrade)
+		atOnce("", set(1), upgrade, set(2), h.attach(), set(3), h.line(h.older, "flows"))
+		h.wantAttached()
+		if s := h.status(); s.Rules != 3 {
+			t.Errorf("%d of 3 rules are left", s.Rules)
+		}
+		atOnce("not attached", h.detach(), h.attach(), set(4), h.detach(), upgrade, h.line(h.older, "rules"))
+		h.run(h.attach())
+		h.wantAttached()
+		atOnce("not attached", h.detach(), h.detach())
+		h.wantDetached()
+	}
+}
+
+// A daemon calls the package for months, so no call may keep a descriptor.
+func TestStressLeavesNoDescriptor(t *testing.T) {
+	h := newHost(t)
+	opts := h.opts
+	opts.SockoptCgroup = h.cgroup
+	life := func() int {
+		handle, _, err := loader.Attach(opts)
+		must(t, err)
+		must(t, handle.Set(loader.Rule{Selector: loader.Selector{Kind: loader.KindDev, Dev: "lo"}, Name: "local"}))
+		must(t, handle.Boost(map[uint64]uint32{1: 9}, 1e9))
+		testenv.Flows(t, handle)
+		_, err = handle.Totals()
+		must(t, err)
+		_, err = handle.Refresh()
+		must(t, err)
+		_, err = handle.Sockets()
+		must(t, err)
+		_, err = loader.Detach(opts)
+		must(t, err)
+		fds, err := os.ReadDir("/proc/self/fd")
+		must(t, err)
+		return len(fds)
+	}
+	// With the collector on, finalizers would close what was forgotten.
+	defer debug.SetGCPercent(debug.SetGCPercent(-1))
+	if first, second := life(), life(); second > first {
+		t.Errorf("%d descriptors became %d", first, second)
+	}
+}
