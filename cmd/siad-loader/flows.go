@@ -1,7 +1,6 @@
 package main
 
 import (
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -127,7 +126,7 @@ func (f *flowsFlags) list(cmd *cobra.Command, handle *loader.Handle) error {
 	case err != nil:
 		return err
 	case f.json:
-		return printJSON(cmd.OutOrStdout(), sample.Records(f.query))
+		return sample.WriteJSON(cmd.OutOrStdout(), f.query, flowtable.Indented)
 	case sample.Total == 0:
 		fmt.Fprintln(cmd.ErrOrStderr(), "No connection uses SIAD. To see whether new ones will, run: siad-loader status")
 	case len(sample.Rows) == 0:
@@ -149,7 +148,7 @@ func (f *flowsFlags) follow(cmd *cobra.Command, handle *loader.Handle) error {
 		switch {
 		case err != nil:
 		case f.json:
-			err = json.NewEncoder(out).Encode(sample.Records(f.query))
+			err = sample.WriteJSON(out, f.query, flowtable.OneLine)
 		default:
 			err = printLines(out, append([]string{"", sample.Summary(f.query)}, sample.Lines(f.query)...))
 		}

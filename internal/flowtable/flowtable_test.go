@@ -1,6 +1,7 @@
 package flowtable
 
 import (
+	"bytes"
 	"encoding/json"
 	"errors"
 	"net/netip"
@@ -52,8 +53,8 @@ func take(t *testing.T, flows []loader.Flow, filter Filter, now time.Time, earli
 
 func ids(s *Sample, q Query) []uint64 {
 	var ids []uint64
-	for _, record := range s.Records(q) {
-		ids = append(ids, record.ID)
+	for _, row := range s.pick(q) {
+		ids = append(ids, row.ID)
 	}
 	return ids
 }
@@ -77,11 +78,26 @@ func TestJSON(t *testing.T) {
 		`"min_rtt_us":100000,"srtt_us":125000,"queue_delay_us":30000,"bytes_acked":25100000,"retransmits":9,` +
 		`"loss_events":1,"ecn_events":2,"delay_events":3,"rto_events":4,"additional_decreases":5,"undos":6}]`
 	for id, want := range map[uint64]string{12: want, 99: "[]"} {
-		got, err := json.Marshal(take(t, exampleFlows(), Filter{ID: id}, start, nil).Records(Query{Order: ByID}))
-		if err != nil || string(got) != want {
-			t.Errorf("got %s, %v\nwant %s", got, err, want)
+		if got := asJSON(t, Filter{ID: id}, OneLine); got != want+"\n" {
+			t.Errorf("got %swant %s", got, want)
 		}
 	}
+	for _, filter := range []Filter{{}, {ID: 99}} {
+		var want bytes.Buffer
+		err := json.Indent(&want, []byte(asJSON(t, filter, OneLine)), "", "  ")
+		if got := asJSON(t, filter, Indented); err != nil || got != want.String() {
+			t.Errorf("got %swant %s%v", got, &want, err)
+		}
+	}
+}
+
+func asJSON(t *testing.T, filter Filter, layout Layout) string {
+	t.Helper()
+	var text strings.Builder
+	if err := take(t, exampleFlows(), filter, start, nil).WriteJSON(&text, Query{Order: ByID}, layout); err != nil {
+		t.Fatal(err)
+	}
+	return text.String()
 }
 
 func TestFilters(t *testing.T) {

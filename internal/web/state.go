@@ -66,6 +66,6 @@ func stateCollector(version string, state func() State) prometheus.Collector {
 		send(counter, "siad_tuner_adjustments_total",
 			"Changes that the tuner made to a flow's Num_RTT.", float64(s.Tuner.Adjustments))
 		send(counter, "siad_tuner_missed_rates_total",
-			"Times that the tuner found a flow below its minimum rate.", float64(s.Tuner.Misses))
+			"Times that a flow fell below its minimum rate.", float64(s.Tuner.Misses))
 	})
 }

@@ -73,7 +73,7 @@ func addQuality(b *board) {
 			series("median", quantile(0.5, "siad_epoch_length_ratio", "le")),
 			series("10th percentile", quantile(0.1, "siad_epoch_length_ratio", "le")))).
 		WithPanel(graph("Congestion events by cause", perSecond,
-			"Decreases caused by loss, by ECN or a full queue in the host, by delay above --max-delay, and by a retransmission timeout (rto).",
+			"Decreases caused by loss, by an ECN mark, by delay above --max-delay, and by a retransmission timeout (rto).",
 			series("{{cause}}", `sum by (cause) (rate(siad_congestion_events_total{HOSTS}[RATE]))`))).
 		WithPanel(graph("Retransmissions", perSecond,
 			"Segments sent again.",

@@ -1,0 +1,109 @@
+package flowtable
+
+import (
+	"bufio"
+	"encoding/json"
+	"fmt"
+	"io"
+	"net/netip"
+
+	"github.com/tcp-siad/siad/loader"
+)
+
+// A record is a flow as scripts get it. Its fields are a promise: add, but do not rename.
+type record struct {
+	ID         uint64         `json:"id"`
+	Src        netip.AddrPort `json:"src"`
+	Dst        netip.AddrPort `json:"dst"`
+	Netns      uint32         `json:"netns"`
+	AgeSeconds float64        `json:"age_seconds"`
+
+	Rule       string         `json:"rule"`
+	RuleName   string         `json:"rule_name,omitempty"`
+	NumRTT     uint32         `json:"num_rtt"`
+	NumMS      uint32         `json:"num_ms,omitempty"`
+	MinRateBPS uint64         `json:"min_rate_bps,omitempty"`
+	MaxDelayUS int64          `json:"max_delay_us,omitempty"`
+	Boosted    bool           `json:"boosted"`
+	Ceiling    loader.Ceiling `json:"ceiling"`
+
+	Phase           loader.Phase `json:"phase"`
+	AppLimited      bool         `json:"app_limited"`
+	Cwnd            uint32       `json:"cwnd"`
+	Ssthresh        uint32       `json:"ssthresh"`
+	Incthresh       uint32       `json:"incthresh"`
+	Alpha           float64      `json:"alpha"`
+	MSS             uint32       `json:"mss"`
+	LastEpochRounds uint32       `json:"last_epoch_rounds"`
+
+	MinRTTUS     int64 `json:"min_rtt_us"`
+	SRTTUS       int64 `json:"srtt_us"`
+	QueueDelayUS int64 `json:"queue_delay_us"`
+
+	// RateBPS is there only if rates were measured.
+	RateBPS             *uint64 `json:"rate_bps,omitempty"`
+	BytesAcked          uint64  `json:"bytes_acked"`
+	Retransmits         uint64  `json:"retransmits"`
+	LossEvents          uint64  `json:"loss_events"`
+	ECNEvents           uint64  `json:"ecn_events"`
+	DelayEvents         uint64  `json:"delay_events"`
+	RTOEvents           uint64  `json:"rto_events"`
+	AdditionalDecreases uint64  `json:"additional_decreases"`
+	Undos               uint64  `json:"undos"`
+}
+
+func newRecord(r *Row, hasRate bool) record {
+	out := record{
+		ID: r.ID, Src: r.Src, Dst: r.Dst, Netns: r.Netns,
+		AgeSeconds: float64(r.Age.Milliseconds()) / 1000,
+
+		Rule: r.Rule.String(), RuleName: r.RuleName,
+		NumRTT: r.NumRTT, NumMS: r.Settings.NumMS, MinRateBPS: r.Settings.MinRate,
+		MaxDelayUS: r.Settings.MaxDelay.Microseconds(), Boosted: r.Boosted, Ceiling: r.Ceiling,
+
+		Phase: r.Phase, AppLimited: r.AppLimited,
+		Cwnd: r.Cwnd, Ssthresh: r.Ssthresh, Incthresh: r.Incthresh, Alpha: r.Alpha,
+		MSS: r.MSS, LastEpochRounds: r.EpochRounds,
+
+		MinRTTUS: r.MinRTT.Microseconds(), SRTTUS: r.SRTT.Microseconds(), QueueDelayUS: r.QueueDelay.Microseconds(),
+
+		BytesAcked: r.BytesAcked, Retransmits: r.Retransmits,
+		LossEvents: r.LossEvents, ECNEvents: r.ECNEvents, DelayEvents: r.DelayEvents, RTOEvents: r.RTOEvents,
+		AdditionalDecreases: r.AdditionalDecreases, Undos: r.Undos,
+	}
+	if hasRate {
+		out.RateBPS = new(uint64(r.Rate))
+	}
+	return out
+}
+
+// A Layout is the white space of a JSON array.
+type Layout struct{ lineBreak, indent string }
+
+// Indented is for a single list, and OneLine for a stream of them.
+var Indented, OneLine = Layout{"\n", "  "}, Layout{}
+
+// WriteJSON writes the flows to show as an array. It encodes them one by one,
+// as the text for a full table would take several times the table's memory.
+func (s *Sample) WriteJSON(w io.Writer, q Query, layout Layout) error {
+	out := bufio.NewWriter(w)
+	separator, end := "", ""
+	fmt.Fprint(out, "[")
+	for _, row := range s.pick(q) {
+		text, err := layout.marshal(newRecord(row, s.HasRates))
+		if err != nil {
+			return err
+		}
+		fmt.Fprintf(out, "%s%s%s%s", separator, layout.lineBreak, layout.indent, text)
+		separator, end = ",", layout.lineBreak
+	}
+	fmt.Fprintf(out, "%s]\n", end)
+	return out.Flush()
+}
+
+func (l Layout) marshal(r record) ([]byte, error) {
+	if l == OneLine {
+		return json.Marshal(r)
+	}
+	return json.MarshalIndent(r, l.indent, l.indent)
+}
