@@ -5,62 +5,53 @@
 #include "socket.h"
 
 /* A cgroup rule is seen from this many levels below it. */
-#define MAX_CGROUP_DEPTH 32
+#define MAX_CGROUP_DEPTH 16
 
 #define RULE_KEY_BITS (8 * (sizeof(struct siad_rule_key) - sizeof(__u32)))
 
-struct rule_search {
+static __always_inline bool has_rules(const struct siad_bank *bank, enum siad_kind kind)
+{
+	return bank->kinds & (1 << kind);
+}
+
+/*
+ * Gives the flow the best rule of one kind for a value of two words, if there is one.
+ * Not static: the verifier then checks it once, which keeps attaching quick.
+ */
+__noinline int take_rule(struct siad_flow *flow, __u32 kind, __u64 first, __u64 second)
+{
+	const struct siad_policy *p = current_policy();
+	struct siad_rule_key key __attribute__((aligned(8))) = {RULE_KEY_BITS, kind};
+	const __u64 value[] = {first, second};
+	const struct siad_rule *rule;
+	__u32 bank;
 	void *table;
-	__u32 kinds;
-	struct siad_rule_key key __attribute__((aligned(8)));
-};
 
-static __always_inline bool has_rules(__u32 kinds, enum siad_kind kind)
-{
-	return kinds & (1 << kind);
+	if (!flow || !p || !has_rules(bank_of(p, flow->generation), kind))
+		return false;
+	__builtin_memcpy(key.value, value, sizeof(value));
+	bank = flow->generation & 1;
+	table = bpf_map_lookup_elem(&rule_tables, &bank);
+	rule = table ? bpf_map_lookup_elem(table, &key) : NULL;
+	if (!rule)
+		return false;
+	flow->rule = *rule;
+	return true;
 }
 
-static __always_inline struct siad_rule *find_number(struct rule_search *search,
-						     enum siad_kind kind, __u64 number)
+static __always_inline bool take_cgroup_rule(const struct sock *sk, struct siad_flow *flow)
 {
-	__u64 *value = (__u64 *)search->key.value;
+	const struct cgroup_subsys_state *level;
 
-	if (!has_rules(search->kinds, kind))
-		return NULL;
-	search->key.kind = kind;
-	value[0] = number;
-	value[1] = 0;
-	return bpf_map_lookup_elem(search->table, &search->key);
-}
-
-static __always_inline struct siad_rule *find_address(struct rule_search *search,
-						      const __u8 *address)
-{
-	/* Two kinds, so that ::/0 does not take in all of IPv4. */
-	search->key.kind = is_ipv4(address) ? SIAD_KIND_DST4 : SIAD_KIND_DST6;
-	if (!has_rules(search->kinds, search->key.kind))
-		return NULL;
-	__builtin_memcpy(search->key.value, (const __u64 *)address, sizeof(search->key.value));
-	return bpf_map_lookup_elem(search->table, &search->key);
-}
-
-static __always_inline struct siad_rule *find_cgroup(struct rule_search *search,
-						     const struct sock *sk)
-{
-	const struct cgroup *cgroup;
-
-	if (!bpf_core_field_exists(sk->sk_cgrp_data.cgroup) ||
-	    !has_rules(search->kinds, SIAD_KIND_CGROUP))
-		return NULL;
-	cgroup = sk->sk_cgrp_data.cgroup;
-	for (int level = 0; level <= MAX_CGROUP_DEPTH && cgroup; level++) {
-		struct siad_rule *rule = find_number(search, SIAD_KIND_CGROUP, cgroup->kn->id);
-
-		if (rule || !cgroup->self.parent)
-			return rule;
-		cgroup = cgroup->self.parent->cgroup;
+	if (!bpf_core_field_exists(sk->sk_cgrp_data.cgroup))
+		return false;
+	level = &sk->sk_cgrp_data.cgroup->self;
+	for (int depth = 0; depth <= MAX_CGROUP_DEPTH && level; depth++) {
+		if (take_rule(flow, SIAD_KIND_CGROUP, level->cgroup->kn->id, 0))
+			return true;
+		level = level->parent;
 	}
-	return NULL;
+	return false;
 }
 
 /* The order of precedence. */
@@ -68,23 +59,17 @@ static __noinline void match_rule(const struct sock *sk, struct siad_flow *flow,
 				  const struct siad_bank *bank)
 {
 	const struct siad_endpoints *ends = &flow->endpoints;
-	__u32 index = flow->generation & 1;
-	struct rule_search search = {
-		.table = bpf_map_lookup_elem(&rule_tables, &index),
-		.kinds = bank->kinds,
-		.key.prefix_bits = RULE_KEY_BITS,
-	};
-	const struct siad_rule *rule = NULL;
+	const __u64 *dst = (const __u64 *)ends->dst;
 
-	if (search.table)
-		rule = find_number(&search, SIAD_KIND_FLOW, flow->id)
-			       ?: find_cgroup(&search, sk)
-			       ?: find_number(&search, SIAD_KIND_DPORT, ends->dport)
-			       ?: find_number(&search, SIAD_KIND_SPORT, ends->sport)
-			       ?: find_address(&search, ends->dst)
-			       ?: find_number(&search, SIAD_KIND_DEV,
-					      (__u64)ends->netns << 32 | flow->ifindex);
-	flow->rule = *(rule ?: &bank->fallback);
+	flow->rule = bank->fallback;
+	if (!bank->kinds || take_rule(flow, SIAD_KIND_FLOW, flow->id, 0) ||
+	    (has_rules(bank, SIAD_KIND_CGROUP) && take_cgroup_rule(sk, flow)) ||
+	    take_rule(flow, SIAD_KIND_DPORT, ends->dport, 0) ||
+	    take_rule(flow, SIAD_KIND_SPORT, ends->sport, 0) ||
+	    /* Two kinds, so that ::/0 does not take in all of IPv4. */
+	    take_rule(flow, is_ipv4(ends->dst) ? SIAD_KIND_DST4 : SIAD_KIND_DST6, dst[0], dst[1]))
+		return;
+	take_rule(flow, SIAD_KIND_DEV, (__u64)ends->netns << 32 | flow->ifindex, 0);
 }
 
 static __always_inline __u32 at_least(__u32 value, __u32 floor)
@@ -121,7 +106,7 @@ static __always_inline void update_rule(struct sock *sk, struct siad_flow *flow,
 		flow->generation = 0;
 		return;
 	}
-	if (has_rules(bank->kinds, SIAD_KIND_DEV))
+	if (has_rules(bank, SIAD_KIND_DEV))
 		ifindex = route_ifindex(sk) ?: flow->ifindex;
 	if (generation == flow->generation && ifindex == flow->ifindex)
 		return;

@@ -229,7 +229,7 @@ func (a *attachment) commitCode() error {
 		return nil
 	}
 	name := a.record.Name
-	oldListeners := listenersToRemember(name)
+	oldListeners := a.linker.listenersToRemember(name)
 	id, err := a.pins.register(a.linker, a.algorithm, name, a.old)
 	if err != nil {
 		return err

@@ -7,6 +7,9 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/cilium/ebpf"
+	"github.com/cilium/ebpf/features"
+
 	"github.com/tcp-siad/siad/internal/testenv"
 	"github.com/tcp-siad/siad/loader"
 	"github.com/tcp-siad/siad/sockopt"
@@ -65,7 +68,7 @@ func TestUpgradeKeepsEverythingAndMovesEveryDefault(t *testing.T) {
 		h.wantNow(conn, dst("127.0.0.0/8"), 7)
 	}
 	sockets := h.sockets()
-	if sockets.Connections != 6 || sockets.OldCode != 2 || loader.CanIterate() && len(sockets.Listeners) != 1 {
+	if sockets.Connections != 6 || sockets.OldCode != 2 || features.HaveProgramType(ebpf.Tracing) == nil && len(sockets.Listeners) != 1 {
 		t.Errorf("the census is %+v, want 2 of 6 on old code and one listener", sockets)
 	}
 	wantListener(t, sockets, stubborn, true)

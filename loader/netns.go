@@ -58,9 +58,10 @@ func netnsPaths() []string {
 			}
 		}
 	}
-	threads, _ := filepath.Glob("/proc/[0-9]*/task/*")
-	for _, thread := range threads {
-		paths = append(paths, thread+"/ns/net")
+	for _, pid := range numberedIn("/proc") {
+		for _, thread := range numberedIn("/proc/" + pid + "/task") {
+			paths = append(paths, "/proc/"+pid+"/task/"+thread+"/ns/net")
+		}
 	}
 	return paths
 }

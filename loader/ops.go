@@ -51,19 +51,50 @@ func (l *linker) loadAlgorithm(spec *ebpf.CollectionSpec) (*algorithm, error) {
 
 // newOpsMap creates an empty map: one for a link if the kernel has those, as from Linux 6.4.
 func (l *linker) newOpsMap(a *algorithm) (*ebpf.Map, error) {
-	create := func(flags uint32) (*ebpf.Map, error) {
-		spec := a.spec.Copy()
-		spec.Flags, spec.Contents = flags, nil
-		return ebpf.NewMap(spec)
-	}
-	m, err := create(unix.BPF_F_LINK)
+	m, err := l.createOpsMap(a, unix.BPF_F_LINK)
 	if errors.Is(err, unix.EINVAL) {
-		m, err = create(0)
+		m, err = l.createOpsMap(a, 0)
 	}
 	if err != nil {
 		return nil, explainLoad(fmt.Errorf("create the struct_ops map: %w", err))
 	}
 	return m, nil
+}
+
+// createOpsMap does without the library, which would parse the kernel's BTF again for each map.
+func (l *linker) createOpsMap(a *algorithm, flags uint32) (*ebpf.Map, error) {
+	kernel, err := l.types.Kernel()
+	if err != nil {
+		return nil, err
+	}
+	layoutID, err := kernel.TypeID(a.layout)
+	if err != nil {
+		return nil, err
+	}
+	// The kernel insists on some BTF of the map's own.
+	builder, err := btf.NewBuilder([]btf.Type{&btf.Int{Name: "int", Size: 4}}, nil)
+	if err != nil {
+		return nil, err
+	}
+	own, err := btf.NewHandle(builder)
+	if err != nil {
+		return nil, err
+	}
+	defer own.Close()
+	attr := struct {
+		mapType, keySize, valueSize, maxEntries, flags, _, _ uint32
+		name                                                 [unix.BPF_OBJ_NAME_LEN]byte
+		_, btfFD, _, _, kernelValueTypeID                    uint32
+	}{
+		mapType: unix.BPF_MAP_TYPE_STRUCT_OPS, keySize: 4, valueSize: a.layout.Size, maxEntries: 1, flags: flags,
+		btfFD: uint32(own.FD()), kernelValueTypeID: uint32(layoutID),
+	}
+	copy(attr.name[:], DefaultName)
+	fd, err := bpf(unix.BPF_MAP_CREATE, &attr)
+	if err != nil {
+		return nil, err
+	}
+	return ebpf.NewMapFromFD(fd)
 }
 
 func needsLink(ops *ebpf.Map) bool { return ops.Flags()&unix.BPF_F_LINK != 0 }

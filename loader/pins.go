@@ -138,6 +138,9 @@ func (d pinDir) explain(err error) error {
 		if missing := checkPrivileges(); missing != nil {
 			return missing
 		}
+		if errors.Is(err, unix.EPERM) {
+			return fmt.Errorf("%w; %s", err, hintFor(err))
+		}
 		return fmt.Errorf("%s: %w; run as root, which owns the pins", d, err)
 	}
 	return err

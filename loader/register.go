@@ -6,11 +6,9 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
-	"runtime"
 	"slices"
 	"strings"
 	"time"
-	"unsafe"
 
 	"github.com/cilium/ebpf"
 	"github.com/cilium/ebpf/link"
@@ -188,32 +186,3 @@ func awaitFree(name string) bool {
 	return true
 }
 
-// The library can neither update nor describe a struct_ops link.
-
-func relink(l link.Link, ops *ebpf.Map) error {
-	attr := struct{ linkFD, newMapFD, flags, oldMapFD uint32 }{linkFD: linkFD(l), newMapFD: uint32(ops.FD())}
-	_, _, errno := unix.Syscall(unix.SYS_BPF, unix.BPF_LINK_UPDATE, uintptr(unsafe.Pointer(&attr)), unsafe.Sizeof(attr))
-	runtime.KeepAlive(l)
-	runtime.KeepAlive(ops)
-	if errno != 0 {
-		return errno
-	}
-	return nil
-}
-
-// linkedMap returns 0 for a link that has been detached.
-func linkedMap(l link.Link) (ebpf.MapID, error) {
-	var info struct{ linkType, id, progID, _, mapID, _ uint32 }
-	attr := struct {
-		fd, size uint32
-		info     unsafe.Pointer
-	}{linkFD(l), uint32(unsafe.Sizeof(info)), unsafe.Pointer(&info)}
-	_, _, errno := unix.Syscall(unix.SYS_BPF, unix.BPF_OBJ_GET_INFO_BY_FD, uintptr(unsafe.Pointer(&attr)), unsafe.Sizeof(attr))
-	runtime.KeepAlive(l)
-	if errno != 0 {
-		return 0, fmt.Errorf("describe the struct_ops link: %w", errno)
-	}
-	return ebpf.MapID(info.mapID), nil
-}
-
-func linkFD(l link.Link) uint32 { return uint32(l.(interface{ FD() int }).FD()) }

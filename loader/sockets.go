@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"net/netip"
 	"os"
-	"path/filepath"
 	"strconv"
 	"strings"
 
@@ -56,10 +55,9 @@ type socket struct {
 
 // census counts the sockets that use an algorithm. Its current code is in the map with that id.
 func (d pinDir) census(rec record, current ebpf.MapID) (Sockets, error) {
-	if !canIterate() {
-		return d.censusByDiag(rec, current)
-	}
-	iterator, err := newSocketIterator(rec.Name)
+	l := newLinker()
+	defer l.Close()
+	iterator, err := l.newSocketIterator(rec.Name)
 	if err != nil {
 		return d.censusByDiag(rec, current)
 	}
@@ -89,18 +87,17 @@ func countSockets(walk socketWalk) Sockets {
 }
 
 func (s *Sockets) findOwners(listeners map[string]int) {
-	processes, _ := filepath.Glob("/proc/[0-9]*")
-	for _, process := range processes {
+	for _, pid := range numberedIn("/proc") {
+		process := "/proc/" + pid
 		if len(listeners) == 0 {
 			return
 		}
-		fds, _ := os.ReadDir(process + "/fd")
-		for _, fd := range fds {
-			target, _ := os.Readlink(process + "/fd/" + fd.Name())
+		for _, fd := range numberedIn(process + "/fd") {
+			target, _ := os.Readlink(process + "/fd/" + fd)
 			if i, ok := listeners[target]; ok {
 				command, _ := os.ReadFile(process + "/comm")
 				s.Listeners[i].Command = strings.TrimSuffix(string(command), "\n")
-				s.Listeners[i].PID, _ = strconv.Atoi(filepath.Base(process))
+				s.Listeners[i].PID, _ = strconv.Atoi(pid)
 				delete(listeners, target)
 			}
 		}

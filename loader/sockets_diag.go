@@ -42,8 +42,9 @@ func (d pinDir) censusByDiag(rec record, current ebpf.MapID) (Sockets, error) {
 
 // listenersToRemember returns the inodes of the listeners that have an algorithm now, if a later
 // census could not tell them from newer ones.
-func listenersToRemember(name string) (inodes []uint64) {
-	if canIterate() {
+func (l *linker) listenersToRemember(name string) (inodes []uint64) {
+	if iterator, err := l.newSocketIterator(name); err == nil {
+		iterator.Close()
 		return nil
 	}
 	eachNetns(func() error {

@@ -8,15 +8,12 @@ import (
 	"io"
 
 	"github.com/cilium/ebpf"
-	"github.com/cilium/ebpf/features"
 	"github.com/cilium/ebpf/link"
 	"golang.org/x/sys/unix"
 )
 
-// canIterate is false on hardened hosts, which forbid the tracing programs that iterators are.
-func canIterate() bool { return features.HaveProgramType(ebpf.Tracing) == nil }
-
-func newSocketIterator(name string) (*link.Iter, error) {
+// newSocketIterator fails on hardened hosts, which forbid the tracing programs that iterators are.
+func (l *linker) newSocketIterator(name string) (*link.Iter, error) {
 	spec, err := loadBpf()
 	if err != nil {
 		return nil, err
@@ -27,8 +24,6 @@ func newSocketIterator(name string) (*link.Iter, error) {
 	if err := variable.Set(padded); err != nil {
 		return nil, err
 	}
-	l := newLinker()
-	defer l.Close()
 	programs, err := l.load(spec, bpfProgListSockets)
 	if err != nil {
 		return nil, err

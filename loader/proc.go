@@ -2,6 +2,7 @@ package loader
 
 import (
 	"os"
+	"slices"
 	"strings"
 
 	"golang.org/x/sys/unix"
@@ -22,6 +23,17 @@ func mountsOf(pid, fsType string) []mount {
 		}
 	}
 	return mounts
+}
+
+// numberedIn lists the processes, threads or descriptors in a folder of /proc, or none if it has gone.
+func numberedIn(path string) []string {
+	dir, err := os.Open(path)
+	if err != nil {
+		return nil
+	}
+	defer dir.Close()
+	names, _ := dir.Readdirnames(-1)
+	return slices.DeleteFunc(names, func(name string) bool { return name[0] < '0' || name[0] > '9' })
 }
 
 func isFilesystem(path string, magic int64) bool {
