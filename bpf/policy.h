@@ -5,7 +5,7 @@
 #include "socket.h"
 
 /* A cgroup rule is seen from this many levels below it. */
-#define MAX_CGROUP_DEPTH 16
+#define MAX_CGROUP_DEPTH 32
 
 #define RULE_KEY_BITS (8 * (sizeof(struct siad_rule_key) - sizeof(__u32)))
 

@@ -154,11 +154,8 @@ func (d pinDir) openMap(name string) (*ebpf.Map, error) {
 	return m, nil
 }
 
-// pin puts an object in place of whatever has that name, in one step.
+// pin puts an object in place of whatever has that name, in one step. The caller holds the lock.
 func (d pinDir) pin(name string, object interface{ Pin(string) error }) error {
-	if err := d.remove(stagingPin); err != nil {
-		return err
-	}
 	if err := object.Pin(d.path(stagingPin)); err != nil {
 		return fmt.Errorf("pin %s: %w", d.path(name), err)
 	}

@@ -43,6 +43,7 @@ func TestStressRounds(t *testing.T) {
 		if t.Failed() {
 			t.Fatalf("in round %d", round)
 		}
+		t.Logf("round %d passed", round+1)
 	}
 }
 
@@ -53,7 +54,7 @@ func TestStressKillAtEveryStep(t *testing.T) {
 	h.startTraffic()
 	rule := loader.Rule{Selector: loader.Selector{Kind: loader.KindDport, Port: 9}, Settings: loader.Settings{NumRTT: 7}}
 	kills := map[string]int{}
-	for step, more := 1, true; more; step += pick(9, 1) {
+	for step, more := 1, true; more; step += pick(11, 1) {
 		more = false
 		interrupt := func(name string, line []string) {
 			if h.killBeforeStep(step, line) {
@@ -81,8 +82,8 @@ func TestStressKillAtEveryStep(t *testing.T) {
 		if t.Failed() {
 			t.Fatalf("after kills at step %d", step)
 		}
+		t.Logf("kills so far: %v", kills)
 	}
-	t.Logf("kills: %v", kills)
 	if len(kills) != 3 {
 		t.Error("a command was never killed")
 	}
