@@ -4,8 +4,8 @@
  *
  * Flows with a ceiling all decrease at the same signal, so together they empty the queue. A flow
  * without one keeps its part of it. Each decrease that leaves most of the queue standing adds to
- * the doubt that it is ours; with enough doubt the flow takes back what it gave up and competes on
- * loss, until it sees the queue empty.
+ * the doubt that it is ours; with enough doubt the flow aims at its old window again and competes
+ * on loss, until it sees the queue empty.
  */
 #pragma once
 
@@ -22,6 +22,7 @@ SIAD_INLINE bool ceiling_exceeded(const struct siad *s)
 
 	if (!s->max_delay_us || s->competing || queue_us <= limit_us)
 		return false;
+	limit_us = max_u32(limit_us, 2 * s->rtt.jitter_us);
 	limit_us = max_u32(limit_us, rtt_tolerance_us(&s->rtt, s->cwnd));
 	/* Jitter comes and goes within a round trip; a queue stands, or is far too long. */
 	return queue_us > (shows_queue(s, s->rtt.last_round_min_us) ? limit_us : 2 * limit_us);
@@ -31,28 +32,26 @@ SIAD_INLINE bool ceiling_exceeded(const struct siad *s)
 SIAD_INLINE void ceiling_yield(struct siad *s, __u32 cwnd_max)
 {
 	if (!s->doubt || s->cause != SIAD_EVENT_DELAY)
-		s->cwnd_to_reclaim = cwnd_max;
+		s->cwnd_to_reclaim = max_u32(cwnd_max, s->prev_cwnd_max);
 }
 
-/* Weighs what a decrease for delay left of the queue. Returns true if the flow now competes. */
-SIAD_INLINE bool ceiling_judge_decrease(struct siad *s)
+/* Weighs what a decrease for delay left of the queue. */
+SIAD_INLINE void ceiling_judge_decrease(struct siad *s)
 {
 	if (sub_sat(s->rtt.round_min_us, s->rtt.min_us) <= s->peak_queue_us / 2) {
 		/* A slow competitor lets the queue drain each time, but takes the room we make. */
-		if (s->doubt && !s->shrinking)
+		if (s->doubt && !s->shrinking && is_first_probe(s))
 			s->doubt--;
-		return false;
+		return;
 	}
 	if (s->doubt + 1 < DOUBT_LIMIT) {
 		s->doubt++;
-		return false;
+		return;
 	}
 	s->competing = true;
 	s->incthresh = max_u32(s->cwnd_to_reclaim, s->incthresh);
 	s->prev_cwnd_max = s->incthresh;
-	s->ssthresh = s->incthresh;
-	set_alpha(s, in_slow_start(s) ? s->cwnd * SIAD_ONE : SIAD_ONE);
-	return true;
+	scalable_increase(s);
 }
 
 /*

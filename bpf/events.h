@@ -12,10 +12,6 @@
 #include "loss.h"
 #include "siad.h"
 
-/* Slow Start ignores queues that bursts and scheduling alone can cause; HyStart++'s limits. */
-#define SLOW_START_MIN_QUEUE_US 4000
-#define SLOW_START_MIN_CWND 16
-
 /* A loss lands this near the edge of the window that the path can hold: one ACK's worth. */
 #define FLIGHT_SLACK 2
 
@@ -82,6 +78,7 @@ SIAD_INLINE void siad_configure(struct siad *s, const struct siad_settings *sett
 		num_rtt = max_u32(scale(settings->num_ms, 1000, expected_mean_rtt_us(s)),
 				  settings->min_num_rtt);
 	s->num_rtt = clamp_u32(num_rtt, SIAD_MIN_NUM_RTT, SIAD_MAX_NUM_RTT);
+	s->timed = settings->num_ms;
 	s->max_delay_us = min_u32(settings->max_delay_us, NO_RTT);
 	if (!s->max_delay_us)
 		s->competing = false;
@@ -104,51 +101,67 @@ SIAD_INLINE void on_congestion(struct siad *s, const struct siad_ack *ack, enum 
 {
 	/* The path cannot have held more than it delivered (D5). */
 	__u32 cwnd_max = min_u32(estimate_cwnd_max(s), flight_of(s, ack) + FLIGHT_SLACK);
+	bool crowded = cause == SIAD_EVENT_LOSS && loss_outlasts_decrease(s);
 
 	if (cause == SIAD_EVENT_DELAY)
 		ceiling_yield(s, cwnd_max);
 	adaptive_decrease(s, cwnd_max);
+	if (crowded)
+		restart_from(s, clamp_u32(cwnd_max / 2, MIN_CWND, s->cwnd));
 	s->cause = cause;
 	begin_round(s, ack->delivered);
 }
 
-/*
- * The ACKs that follow a congestion event tell what the path really carried. More loss lowers the
- * window to that, and a queue raises it to that, but never past cwnd_max (D5).
- */
-SIAD_INLINE void correct_decrease(struct siad *s, const struct siad_ack *ack)
+/* Further loss from the same overflow shows that the path carried still less (D5). */
+SIAD_INLINE void deepen_decrease(struct siad *s, const struct siad_ack *ack)
 {
-	__u32 flight = flight_of(s, ack), window;
+	__u32 window = drained_window(s, flight_of(s, ack) + FLIGHT_SLACK);
 
-	if (ack->app_limited)
-		return;
-	if (ack->lost) {
-		window = drained_window(s, flight + FLIGHT_SLACK);
-		if (window < s->cwnd)
-			restart_from(s, window);
-	} else if (!s->rounds && flight > s->cwnd && shows_queue(s, ack->rtt_us)) {
-		window = sub_sat(without_queue(s, flight, ack->rtt_us), FLIGHT_SLACK);
-		window = min_u32(window, s->prev_cwnd_max);
-		if (window > s->cwnd)
-			restart_from(s, window);
-	}
+	if (!ack->app_limited && window < s->cwnd)
+		restart_from(s, window);
 }
 
 /* Has the queue drained? Returns true if not, and an Additional Decrease was made. */
 SIAD_INLINE bool end_probe(struct siad *s, const struct siad_ack *ack)
 {
-	__u32 left_us = sub_sat(s->rtt.round_min_us, s->rtt.min_us);
-	bool first = s->rounds <= 2;
+	bool drained = !shows_queue(s, s->rtt.round_min_us);
 
 	s->stage = SIAD_GROW;
 	if (s->rtt.round_min_us == NO_RTT || !ack->cwnd_limited)
 		return false;
-	if (first && s->cause == SIAD_EVENT_DELAY && ceiling_judge_decrease(s))
+	if (s->cause == SIAD_EVENT_DELAY)
+		ceiling_judge_decrease(s);
+	if (s->competing) {
+		s->shared_epochs = 0;
 		return false;
-	/* The last sliver of a queue is as likely jitter, which no decrease removes (D11). */
-	if (!first && left_us <= s->peak_queue_us / 8)
-		return false;
-	return shows_queue(s, s->rtt.round_min_us) && additional_decrease(s);
+	}
+	if (!is_first_probe(s)) {
+		/* The last sliver of a queue is as likely jitter, which no decrease removes (D11).
+		 */
+		drained |= s->rtt.round_min_us - s->rtt.min_us <= s->peak_queue_us / 8;
+		/* We emptied others' queue too, so we are strong here. If not, we are weak enough.
+		 */
+		s->shared_epochs = drained ? SHARED_EPOCHS : 0;
+	}
+	return !drained && additional_decrease(s);
+}
+
+/* On a path that has become much longer, Slow Start to the window that gives the old rate (D3). */
+SIAD_INLINE void follow_path(struct siad *s, __u32 flight)
+{
+	__u32 old_min_us = s->rtt.min_us, old_cwnd = s->rtt.flat_cwnd, window;
+
+	rtt_follow_path(&s->rtt, flight, loss_is_heavy(s));
+	if (s->rtt.min_us <= old_min_us + old_min_us / 4 || !s->prev_cwnd_max)
+		return;
+	window = min_u32(scale(old_cwnd, s->rtt.min_us, old_min_us), MAX_CWND);
+	if (window <= s->cwnd)
+		return;
+	s->ssthresh = window;
+	s->incthresh = window;
+	s->prev_cwnd_max = window;
+	s->stage = SIAD_GROW;
+	slow_start(s);
 }
 
 /*
@@ -174,7 +187,7 @@ SIAD_INLINE enum siad_event on_round_end(struct siad *s, const struct siad_ack *
 	if (s->rounds > s->num_rtt)
 		s->shallow = false;
 	if (ack->cwnd_limited)
-		rtt_follow_path(&s->rtt, flight_of(s, ack), loss_is_heavy(s));
+		follow_path(s, flight_of(s, ack));
 
 	if (s->stage == SIAD_HOLD) {
 		s->stage = SIAD_PROBE;
@@ -195,8 +208,7 @@ SIAD_INLINE enum siad_event on_round_end(struct siad *s, const struct siad_ack *
 /* Slow Start has found the link's rate once a queue builds (D7). */
 SIAD_INLINE void end_slow_start_at_queue(struct siad *s)
 {
-	if (s->cwnd < SLOW_START_MIN_CWND || s->competing ||
-	    rtt_queue_us(&s->rtt) <= SLOW_START_MIN_QUEUE_US || !link_is_full(s))
+	if (!slow_start_sees_queue(s) || !link_is_full(s))
 		return;
 	s->ssthresh = s->cwnd;
 	scalable_increase(s);
@@ -232,7 +244,8 @@ SIAD_INLINE enum siad_event siad_on_ack(struct siad *s, const struct siad_ack *a
 		loss_account(s, ack->lost, ack->acked);
 
 	if (s->stage == SIAD_HOLD) {
-		correct_decrease(s, ack);
+		if (ack->lost)
+			deepen_decrease(s, ack);
 	} else {
 		event = congestion_signal(s, ack);
 		if (event) {
@@ -293,6 +306,7 @@ SIAD_INLINE bool siad_undo(struct siad *s, const struct siad *before)
 	s->cause = before->cause;
 	s->shallow = before->shallow;
 	s->shrinking = before->shrinking;
+	s->shared_epochs = before->shared_epochs;
 	return true;
 }
 

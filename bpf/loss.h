@@ -38,3 +38,12 @@ SIAD_INLINE bool loss_is_congestion(struct siad *s)
 		s->shallow = false;
 	return s->shallow || loss_is_heavy(s) || has_queue(s);
 }
+
+/*
+ * Heavy loss straight after a decrease: beta was too mild. A flow that joined a full buffer takes
+ * it for RTT_min, and its beta is near 1. Such a flow halves, as Reno would (D14).
+ */
+SIAD_INLINE bool loss_outlasts_decrease(const struct siad *s)
+{
+	return s->prev_cwnd_max && s->rounds <= 2 && loss_is_heavy(s);
+}

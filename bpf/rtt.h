@@ -9,6 +9,9 @@
 /* Above every sample, so that a minimum needs no special case, and small enough to add to. */
 #define NO_RTT (1U << 28)
 
+/* Longer silences are stalls, or the gaps of a tiny window. They excuse no queue. */
+#define MAX_NOISE_US 20000U
+
 struct rtt {
 	__u32 min_us;		 /* RTT_min */
 	__u32 round_min_us;	 /* least sample of this round trip */
@@ -71,21 +74,42 @@ SIAD_INLINE void rtt_sample_noise(struct rtt *rtt, __u32 sample_us, __u32 acked)
 	rtt->stretch = max_u32(rtt->stretch, acked);
 }
 
-/* How long a delivered segment may wait for its ACK. That time needs window but is no queue. */
-SIAD_INLINE __u32 rtt_noise_us(const struct rtt *rtt, __u32 cwnd)
+/* The time that the segments of one ACK take at this window. */
+SIAD_INLINE __u32 rtt_stretch_us(const struct rtt *rtt, __u32 cwnd)
 {
-	return rtt->jitter_us + scale(rtt_curr_us(rtt), min_u32(rtt->stretch, cwnd), cwnd);
+	return scale(rtt_curr_us(rtt), min_u32(rtt->stretch, cwnd), cwnd);
+}
+
+/* How long a delivered segment may wait for its ACK. That time needs window but is no queue. */
+SIAD_INLINE __u32 rtt_ack_wait_us(const struct rtt *rtt, __u32 cwnd)
+{
+	return min_u32(max_u32(rtt->jitter_us, rtt_stretch_us(rtt, cwnd)), MAX_NOISE_US);
 }
 
 /* The longest queue that still counts as none. Microsecond samples never repeat exactly (D1). */
 SIAD_INLINE __u32 rtt_tolerance_us(const struct rtt *rtt, __u32 cwnd)
 {
-	return max_u32(rtt_noise_us(rtt, cwnd), rtt->min_us / 64) + 100;
+	__u32 noise_us = min_u32(rtt->jitter_us + rtt_stretch_us(rtt, cwnd), MAX_NOISE_US);
+
+	return max_u32(noise_us, rtt->min_us / 64) + 100;
 }
 
 SIAD_INLINE bool rtt_shows_queue(const struct rtt *rtt, __u32 sample_us, __u32 cwnd)
 {
 	return sample_us != NO_RTT && sub_sat(sample_us, rtt->min_us) > rtt_tolerance_us(rtt, cwnd);
+}
+
+/*
+ * Has the RTT stayed at flat_us through this round trip? When our window shrinks, others' growth
+ * can hide the queue that we gave up, so only a growing window is excused any jitter.
+ */
+SIAD_INLINE bool rtt_is_flat(const struct rtt *rtt, __u32 cwnd)
+{
+	__u32 jitter_us = min_u32(rtt->jitter_us, rtt->flat_us / 32);
+	__u32 slack_us = rtt->flat_us / 100 + (cwnd < rtt->flat_cwnd ? 0 : jitter_us);
+
+	return distance(rtt->round_min_us, rtt->flat_us) <= slack_us &&
+	       rtt_curr_us(rtt) <= rtt->flat_us + slack_us + jitter_us;
 }
 
 /*
@@ -96,15 +120,14 @@ SIAD_INLINE bool rtt_shows_queue(const struct rtt *rtt, __u32 sample_us, __u32 c
 SIAD_INLINE void rtt_follow_path(struct rtt *rtt, __u32 cwnd, bool heavy_loss)
 {
 	__u32 smaller = min_u32(cwnd, rtt->flat_cwnd), larger = max_u32(cwnd, rtt->flat_cwnd);
-	__u32 level_us = rtt->round_min_us;
 
-	if (level_us == NO_RTT)
+	if (rtt->round_min_us == NO_RTT)
 		return;
-	if (heavy_loss || distance(level_us, rtt->flat_us) > level_us / 128 + rtt->jitter_us) {
-		rtt->flat_us = level_us;
+	if (heavy_loss || !rtt->flat_cwnd || !rtt_is_flat(rtt, cwnd)) {
+		rtt->flat_us = rtt->round_min_us;
 		rtt->flat_cwnd = cwnd;
 	} else if (larger > smaller + smaller / 2 + 4) {
-		rtt->min_us = min_u32(min_u32(level_us, rtt->flat_us), rtt_curr_us(rtt));
+		rtt->min_us = min_u32(min_u32(rtt->round_min_us, rtt->flat_us), rtt_curr_us(rtt));
 		rtt->flat_cwnd = cwnd;
 	}
 }

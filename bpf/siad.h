@@ -27,8 +27,12 @@
 /* Below two ACKs in flight, a delayed ACK stops the flow. Only congestion may force that (D11). */
 #define MIN_CLOCKED_CWND 4U
 
-/* Longer silences are stalls, and a window that bridged them would be a standing queue (D4). */
-#define MAX_ACK_WAIT_US 20000U
+/* Slow Start ignores queues that bursts and scheduling alone can cause, as HyStart does. */
+#define SLOW_START_MIN_QUEUE_US 4000U
+#define SLOW_START_MIN_CWND 16U
+
+/* Flows do not all meet each overflow, so company shows only in some epochs (D13). */
+#define SHARED_EPOCHS 4
 
 /* A decrease shows in the RTT only two round trips later. */
 enum siad_stage {
@@ -54,7 +58,9 @@ struct siad {
 	__u16 rounds; /* round trips since the last congestion event */
 	__u8 stage;
 	__u8 cause; /* of the last congestion event */
-	__u8 doubt;
+	__u8 doubt : 4;
+	__u8 shared_epochs : 4; /* for how long the link still counts as shared */
+	bool timed : 1;		/* num_rtt comes from Num_ms */
 	bool competing : 1;
 	bool shallow : 1;   /* the path drops before a queue shows: a policer or a tiny buffer */
 	bool shrinking : 1; /* the last trend was negative */
@@ -63,6 +69,12 @@ struct siad {
 SIAD_INLINE bool in_slow_start(const struct siad *s)
 {
 	return s->cwnd < s->ssthresh;
+}
+
+/* Is this the probe after Adaptive Decrease, rather than after an Additional one? */
+SIAD_INLINE bool is_first_probe(const struct siad *s)
+{
+	return s->rounds <= 2;
 }
 
 SIAD_INLINE bool shows_queue(const struct siad *s, __u32 rtt_us)
@@ -82,6 +94,13 @@ SIAD_INLINE bool link_is_full(const struct siad *s)
 	       has_queue(s);
 }
 
+/* The initial window leaves in one burst, so the queue that its ACKs show does not count. */
+SIAD_INLINE bool slow_start_sees_queue(const struct siad *s)
+{
+	return s->rounds >= 2 && s->cwnd >= SLOW_START_MIN_CWND &&
+	       rtt_queue_us(&s->rtt) > max_u32(SLOW_START_MIN_QUEUE_US, s->rtt.jitter_us);
+}
+
 /* beta * window, with beta = RTT_min / RTT: what is left of a window without its queue. */
 SIAD_INLINE __u32 without_queue(const struct siad *s, __u32 window, __u32 rtt_us)
 {
@@ -95,10 +114,19 @@ SIAD_INLINE void set_alpha(struct siad *s, __u32 alpha)
 	s->alpha = clamp_u32(alpha, SIAD_ONE, s->cwnd * SIAD_ONE);
 }
 
-/* The round trip after a congestion event is spent recovering, and is not one of Num_RTT. */
+/*
+ * An overflow hits every flow on the link, and CUBIC needs more than 20 round trips to recover from
+ * one. So a flow in company takes half as long again (D13), unless it was given a time.
+ */
+SIAD_INLINE __u32 epoch_length(const struct siad *s)
+{
+	return s->num_rtt + (s->shared_epochs && !s->timed ? s->num_rtt / 2 : 0);
+}
+
+/* The round trip after a congestion event is spent recovering, and is not counted. */
 SIAD_INLINE __u32 rounds_left(const struct siad *s)
 {
-	return sub_sat(s->num_rtt, sub_sat(s->rounds, 1));
+	return sub_sat(epoch_length(s), sub_sat(s->rounds, 1));
 }
 
 /* Scalable Increase: the step that reaches incthresh when the epoch is due to end. */
@@ -119,13 +147,25 @@ SIAD_INLINE void follow_trend(struct siad *s, __u32 cwnd_max)
 
 /*
  * Fast Increase: alpha grows as much as cwnd did, which doubles it every round trip. On a full link
- * that can only overshoot, so there the pace is Scalable Increase's, and set by Num_RTT (D6).
+ * that can only overshoot, so there it stops at twice the step that would have built our part of
+ * the queue in an epoch (D6).
  */
 SIAD_INLINE void fast_increase(struct siad *s, __u32 growth)
 {
-	__u32 divisor = s->shallow || link_is_full(s) ? s->num_rtt : 2;
+	__u32 limit = s->cwnd * (SIAD_ONE / 2);
 
-	set_alpha(s, min_u32(s->alpha + growth * SIAD_ONE, s->cwnd * SIAD_ONE / divisor));
+	if (s->shallow || link_is_full(s)) {
+		__u32 queued = s->cwnd - without_queue(s, s->cwnd, rtt_curr_us(&s->rtt));
+
+		limit = min_u32(limit, SIAD_ONE + scale(queued, 2 * SIAD_ONE, epoch_length(s)));
+	}
+	set_alpha(s, min_u32(s->alpha + growth * SIAD_ONE, limit));
+}
+
+/* Slow Start doubles the window, but only adds a quarter while it sees a queue (D7). */
+SIAD_INLINE void slow_start(struct siad *s)
+{
+	set_alpha(s, s->cwnd * (slow_start_sees_queue(s) ? SIAD_ONE / 4 : SIAD_ONE));
 }
 
 /* Grows cwnd by alpha for each window acknowledged, however many segments an ACK covers. */
@@ -144,7 +184,7 @@ SIAD_INLINE void increase(struct siad *s, __u32 acked)
 	if (before < s->ssthresh) {
 		s->cwnd = min_u32(s->cwnd, s->ssthresh);
 		if (in_slow_start(s))
-			set_alpha(s, s->cwnd * SIAD_ONE);
+			slow_start(s);
 		else
 			scalable_increase(s);
 	} else if (before >= s->incthresh) {
@@ -163,8 +203,8 @@ SIAD_INLINE __u32 estimate_cwnd_max(const struct siad *s)
 
 	if (cwnd == s->ssthresh) /* no increase since the last decrease */
 		return cwnd;
-	if (in_slow_start(s)) /* case 5, which is case 2 with alpha = cwnd */
-		return cwnd - cwnd / 2;
+	if (in_slow_start(s)) /* case 2, or with alpha = cwnd case 5 */
+		return cwnd - alpha / 2;
 	if (cwnd < s->incthresh) /* case 1: Linear Increment */
 		return max_u32(cwnd - alpha, s->ssthresh);
 	if (cwnd == s->incthresh) /* case 3: alpha has only just been reset */
@@ -182,8 +222,7 @@ SIAD_INLINE __u32 drained_window(const struct siad *s, __u32 cwnd_max)
 {
 	__u32 rtt_us = rtt_curr_us(&s->rtt);
 	__u32 window = sub_sat(without_queue(s, cwnd_max, rtt_us), 1);
-	__u32 noise_us = min_u32(rtt_noise_us(&s->rtt, cwnd_max), MAX_ACK_WAIT_US);
-	__u32 wait_us = sub_sat(noise_us, s->rtt.min_us / 32);
+	__u32 wait_us = sub_sat(rtt_ack_wait_us(&s->rtt, cwnd_max), s->rtt.min_us / 32);
 
 	if (wait_us)
 		window = clamp_u32(scale(cwnd_max, s->rtt.min_us + wait_us, rtt_us), window,
@@ -207,6 +246,8 @@ SIAD_INLINE void adaptive_decrease(struct siad *s, __u32 cwnd_max)
 	s->peak_queue_us = rtt_queue_us(&s->rtt);
 	s->shallow = !has_queue(s);
 	s->rounds = 0;
+	if (s->shared_epochs)
+		s->shared_epochs--;
 	s->ssthresh = drained_window(s, cwnd_max);
 	follow_trend(s, cwnd_max);
 	restart_from(s, s->ssthresh);
@@ -214,13 +255,14 @@ SIAD_INLINE void adaptive_decrease(struct siad *s, __u32 cwnd_max)
 
 /*
  * Additional Decrease, for a queue that outlasted the last decrease. rounds_left() is the paper's
- * Num_RTT - cnt_dec. Returns false if the epoch has no room for one.
+ * Num_RTT - cnt_dec. Returns false if the epoch has no room for one: it takes two round trips, and
+ * one must be left to increase in.
  */
 SIAD_INLINE bool additional_decrease(struct siad *s)
 {
 	__u32 rounds = rounds_left(s), cwnd, red, alpha_new;
 
-	if (rounds < 2 || s->ssthresh <= MIN_CLOCKED_CWND || s->alpha >= s->ssthresh * SIAD_ONE)
+	if (rounds < 3 || s->ssthresh <= MIN_CLOCKED_CWND || s->alpha >= s->ssthresh * SIAD_ONE)
 		return false;
 	cwnd = sub_sat(without_queue(s, s->ssthresh, s->rtt.round_min_us), 1);
 	red = cwnd / rounds;
