@@ -81,6 +81,9 @@ func syntaxError(name, text string, err error) error {
 		return Errorf(name, lineAt(text, at[0]), "YAML is indented with spaces: replace the tab")
 	}
 	line, message := cause(err)
+	if line == 0 && !strings.Contains(message, "anchor") {
+		line = 1 // the library gives no number for the first line
+	}
 	return Errorf(name, line, "not valid YAML: %s", message)
 }
 

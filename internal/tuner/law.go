@@ -5,16 +5,19 @@ import (
 	"time"
 )
 
-// The law is an integral controller on the logarithm of Num_RTT, because a
-// flow's share follows the ratio of its Num_RTT to the others', not the
-// difference. It counts time in periods, so that it suits any path.
+// The law is a proportional-integral controller on the logarithm of Num_RTT,
+// because a flow's share follows the ratio of its Num_RTT to the others', not
+// the difference. It counts time in periods, so that it suits any path.
 const (
 	// A period covers a sawtooth at the default Num_RTT, and at least two samples.
 	periodRTTs = 20
 	minPeriod  = 2 * Interval
 
-	// Gains are per period. The law takes faster than it gives back, so the
-	// dips of the rate, not its mean, sit at the minimum.
+	// urgeGain answers a shortfall at once. Shares take several epochs to
+	// follow Num_RTT, so the integral alone would swing.
+	urgeGain = 2.0
+	// The integral's gains are per period. It takes faster than it gives back,
+	// so the dips of the rate, not its mean, sit at the minimum.
 	takeGain = 1.0
 	giveGain = 0.25
 	// leak ends a boost that a flow just at its minimum no longer needs.
@@ -47,7 +50,9 @@ type sample struct {
 
 // state is the law's memory of one flow. The zero value is a new flow.
 type state struct {
-	level    float64 // ln(Num_RTT without the boost / Num_RTT with it)
+	// level + urge is ln(Num_RTT without the boost / Num_RTT with it).
+	level, urge float64
+
 	rate     float64 // smoothed, as a part of the minimum
 	measured bool
 	below    bool // it has data to send and is missing its minimum
@@ -69,7 +74,7 @@ func (s state) next(in sample) state {
 
 	if in.appLimited {
 		s.level = min(max(0, s.level-idleLeak*periods), top)
-		s.below, s.trial, s.trialRate = false, 0, 0
+		s.below, s.urge, s.trial, s.trialRate = false, 0, 0, 0
 		return s
 	}
 
@@ -80,6 +85,7 @@ func (s state) next(in sample) state {
 	s.below = s.rate < nearEnough || (s.below && s.rate < 1)
 
 	s.level = min(max(0, s.level+s.slope()*periods), top)
+	s.urge = urgeGain * max(0, s.goal()-s.rate)
 	if s.givenUp() || s.level < top-nearFloor {
 		s.trial, s.trialRate = 0, 0
 		if s.rest == 0 && s.rate >= 1 {
@@ -111,7 +117,8 @@ func (s state) slope() float64 {
 	if surplus < 0 {
 		return -takeGain * surplus
 	}
-	return -leak - giveGain*min(surplus, 1)
+	// A small surplus is mostly the sawtooth; a large one, a competitor that left.
+	return -leak - giveGain*min(surplus*surplus, 1)
 }
 
 // afterTrial judges the time at the floor. A flow that nearly made it settles
@@ -125,14 +132,14 @@ func (s state) afterTrial() state {
 	s.lastRest = min(max(2*s.lastRest, minRestPeriods), maxRestPeriods)
 	s.rest, s.restGoal = s.lastRest, nearEnough
 	if mean < nearEnough {
-		s.level, s.restGoal = 0, 0
+		s.level, s.urge, s.restGoal = 0, 0, 0
 	}
 	return s
 }
 
 // boost is the Num_RTT to impose on the flow, or 0 to leave it alone.
 func (s state) boost(in sample) uint32 {
-	numRTT := max(in.floor, uint32(math.Round(float64(in.numRTT)/math.Exp(s.level))))
+	numRTT := max(in.floor, uint32(math.Round(float64(in.numRTT)/math.Exp(s.level+s.urge))))
 	if numRTT >= in.numRTT {
 		return 0
 	}
