@@ -40,15 +40,19 @@ func textFlag(cmd *cobra.Command, name, usage string, target encoding.TextUnmars
 	funcFlag(cmd, name, usage, func(text string) error { return target.UnmarshalText([]byte(text)) })
 }
 
-// wordFlag refuses an empty value, as an unset shell variable gives. As a
-// selector it would stand for the default, and so for every connection.
-func wordFlag(cmd *cobra.Command, name, usage string, target *string) {
-	funcFlag(cmd, name, usage, func(text string) error {
+// word refuses an empty value, as an unset shell variable gives. It would stand
+// for the default: every connection, or the host's own copy of SIAD.
+func word(target *string) *onceValue {
+	return &onceValue{parse: func(text string) error {
 		if *target = text; text == "" {
 			return errors.New("it must not be empty")
 		}
 		return nil
-	})
+	}}
+}
+
+func wordFlag(cmd *cobra.Command, name, usage string, target *string) {
+	cmd.Flags().Var(word(target), name, usage)
 }
 
 // atMostOne refuses a command line with two of the named flags.

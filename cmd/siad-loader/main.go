@@ -68,9 +68,9 @@ It needs root, or CAP_BPF, CAP_PERFMON and CAP_NET_ADMIN.`,
 	root.InitDefaultHelpFlag() // or --help would take the next flag for its value
 
 	g := &globals{}
-	root.PersistentFlags().StringVar(&g.name, "algorithm-name", "",
+	root.PersistentFlags().Var(word(&g.name), "algorithm-name",
 		"register a private copy under this `NAME` (default \""+loader.DefaultName+"\")")
-	root.PersistentFlags().StringVar(&g.pinDir, "pin-dir", "",
+	root.PersistentFlags().Var(word(&g.pinDir), "pin-dir",
 		"`FOLDER` on a bpffs that holds the state (default \"/sys/fs/bpf/NAME\")")
 	root.AddCommand(
 		newAttachCommand(g),

@@ -43,6 +43,7 @@ func TestBadUsageExitsWithTwo(t *testing.T) {
 		"set --dst 10.0.0.0/33 --num-rtt 5":   "not an address or a prefix",
 		"set --dev a/b --num-rtt 5":           "not a device name",
 		"set --name all --num-rtt 5":          "default cannot have a name",
+		"status --algorithm-name=":            "must not be empty",
 		"unset":                               "name the rule",
 		"status --\x1b[2J":                    `\x1b[2J`,
 	} {

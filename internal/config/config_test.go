@@ -131,3 +131,11 @@ func TestShippedFile(t *testing.T) {
 		t.Errorf("with its examples switched on it gives %+v, %v", got, err)
 	}
 }
+
+func TestTheManualsExample(t *testing.T) {
+	_, example, _ := strings.Cut(readFile(t, "../../docs/configuration.md"), "```yaml\n")
+	example, _, _ = strings.Cut(example, "```")
+	if got, err := parse("f", example); err != nil || len(got.Rules) == 0 {
+		t.Errorf("got %+v, %v", got, err)
+	}
+}

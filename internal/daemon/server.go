@@ -38,7 +38,7 @@ type server struct {
 func (s *server) stop() {
 	if s.done != nil {
 		s.cancel()
-		<-s.done
+		<-s.done //nolint:errcheck // why it ended no longer matters
 	} else if s.bound != nil {
 		_ = s.bound.Close()
 	}

@@ -3,6 +3,7 @@ package tuner
 import (
 	"iter"
 	"maps"
+	"slices"
 	"testing"
 	"time"
 
@@ -105,5 +106,16 @@ func TestWithNoRuleNoFlowIsReadOrBoosted(t *testing.T) {
 	kernel.rules, kernel.scans = 0, 0
 	if kernel.run(t, tuner, 3); kernel.scans != 0 || len(kernel.boosts) != 0 || tuner.Stats().Flows != 0 {
 		t.Errorf("%d scans, boosts %v, %+v", kernel.scans, kernel.boosts, tuner.Stats())
+	}
+}
+
+func TestPastTheLimitTheOthersKeepTheirBoost(t *testing.T) {
+	kernel := newFakeKernel()
+	kernel.flows = slices.Repeat(kernel.flows[:1], maxBoosts+1)
+	for i := range kernel.flows {
+		kernel.flows[i].ID = uint64(i + 1)
+	}
+	if kernel.run(t, New(kernel), 2); len(kernel.boosts) != maxBoosts {
+		t.Errorf("%d boosts, want %d", len(kernel.boosts), maxBoosts)
 	}
 }
