@@ -1,0 +1,80 @@
+package install
+
+import (
+	"bytes"
+	"context"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"testing"
+	"time"
+
+	"github.com/tcp-siad/siad/internal/lab/vm"
+	"github.com/tcp-siad/siad/internal/testenv"
+)
+
+// newGuest returns the root folder of a Debian system that runs a script at each boot.
+func newGuest(t *testing.T, script string) string {
+	t.Helper()
+	testenv.Root(t)
+	root := filepath.Join(t.TempDir(), "root")
+	run(t, "cp", "--archive", debian(t), root)
+	write(t, filepath.Join(root, "root/operator"), script)
+	run(t, "cp", "test/install/testdata/guest/operator.service", filepath.Join(root, "etc/systemd/system"))
+	run(t, "chroot", root, "systemctl", "enable", "operator.service")
+	run(t, "chroot", root, "systemctl", "mask", "iperf3.service", "podman-auto-update.service", "podman-restart.service",
+		"podman.service", "getty.target", "timers.target")
+	return root
+}
+
+// debian returns a minimal installation with systemd and podman, which is made once and kept in the cache.
+func debian(t *testing.T) string {
+	t.Helper()
+	cache, err := vm.CacheDir("debian")
+	check(t, err)
+	root := filepath.Join(cache, "bookworm")
+	if _, err := os.Stat(root); err == nil {
+		return root
+	}
+	partial := root + ".partial"
+	check(t, os.RemoveAll(partial))
+	run(t, "debootstrap", "--variant=minbase", "--include=systemd,systemd-sysv,dbus,iproute2,iperf3,procps", "bookworm", partial)
+	run(t, "chroot", partial, "apt-get", "install", "--yes", "--no-install-recommends", "podman", "crun")
+	check(t, os.Rename(partial, root))
+	return root
+}
+
+// boot runs a system from a disk until it powers off, and fails unless its script said that all is well.
+func boot(t *testing.T, version, root string) {
+	t.Helper()
+	kernel, err := vm.FindKernel(t.Context(), version)
+	check(t, err)
+	disk := filepath.Join(t.TempDir(), "disk")
+	run(t, "mkfs.ext4", "-q", "-d", root, disk, "2G")
+	ctx, cancel := context.WithTimeout(t.Context(), 15*time.Minute)
+	defer cancel()
+	console, err := exec.CommandContext(ctx, "qemu-system-x86_64",
+		"-nodefaults", "-display", "none", "-serial", "stdio", "-accel", "tcg", "-m", "1024",
+		"-kernel", kernel.Image, "-initrd", initramfs(t, kernel), "-drive", "if=virtio,format=raw,file="+disk,
+		"-append", "console=ttyS0 quiet mitigations=off cryptomgr.notests no_timer_check systemd.show_status=0",
+	).CombinedOutput()
+	t.Logf("the guest's console:\n%s", console)
+	check(t, err)
+	if !bytes.Contains(console, []byte("operator: all is well")) {
+		t.Error("the guest's script failed")
+	}
+}
+
+// initramfs packs what a Debian kernel needs to mount the disk, and run containers and ss.
+func initramfs(t *testing.T, kernel vm.Kernel) string {
+	t.Helper()
+	dir, archive := t.TempDir(), filepath.Join(t.TempDir(), "initramfs")
+	write(t, filepath.Join(dir, "init"), read(t, "testdata/guest/init"))
+	output(t, command(t, dir, []string{"MODULES=" + kernel.Modules, "RELEASE=" + kernel.Release, "ARCHIVE=" + archive}, "sh", "-ec", `
+		install -D "$(command -v busybox)" bin/busybox
+		find "$MODULES" -regextype egrep -regex '.*/(virtio(_ring|_blk|_pci.*)?|ext4|overlay|inet_diag|tcp_diag|jbd2|mbcache|crc16|crc32c_generic)\.ko.*' \
+			-exec install -D -t "lib/modules/$RELEASE" {} +
+		find . -name '*.xz' -exec unxz {} +
+		find . | cpio --create --format=newc >"$ARCHIVE"`))
+	return archive
+}
