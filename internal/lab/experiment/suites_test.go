@@ -36,10 +36,30 @@ func TestSuitesAreSound(t *testing.T) {
 					if err := j.scenario.Check(); err != nil {
 						t.Errorf("%s: %v", j.scenario.Name, err)
 					}
+					j.cell.add(Run{Scenario: j.scenario, Result: evenResult(j.scenario)}, j.metrics)
+					if got := len(j.cell.Stats); got != len(j.metrics) {
+						t.Errorf("%s has %d of its %d figures", j.scenario.Name, got, len(j.metrics))
+					}
+					j.cell.Runs = nil
 				}
 				checkReferences(t, f, c)
 			}
 		}
+	}
+}
+
+// evenResult has a one for every figure that a metric reads, and for every sample.
+func evenResult(s scenario.Scenario) scenario.Result {
+	samples := s.Duration.Std() / s.Interval()
+	ones := slices.Repeat([]float32{1}, int(samples))
+	flow := scenario.FlowResult{
+		SharePercent: 1, RTTMeanMS: 1, CompletionMS: []float64{1},
+		Series: scenario.FlowSeries{OfferedMbps: ones, DeliveredMbps: ones, Backoff: make([]int32, samples)},
+	}
+	return scenario.Result{
+		UtilizationPercent: 1, LossDistanceS: 1, LossEpochS: 1,
+		Series: scenario.Series{QueueMinMS: ones, QueueMeanMS: ones},
+		Flows:  slices.Repeat([]scenario.FlowResult{flow}, len(s.Flows)),
 	}
 }
 

@@ -77,6 +77,8 @@ func dots(f *experiment.Finding, m experiment.Metric) *plot.Plot {
 			addPoint(p, lookOf(a), plotter.XY{X: s.Mean, Y: y}, plotter.XYs{{X: s.Min, Y: y}, {X: s.Max, Y: y}})
 		})
 	}
+	margin := (p.X.Max - p.X.Min) / 50
+	p.X.Min, p.X.Max = p.X.Min-margin, p.X.Max+margin
 	var names plot.ConstantTicks
 	for i, c := range f.Cases {
 		names = append(names, plot.Tick{Value: -float64(i), Label: c.Name})

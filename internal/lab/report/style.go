@@ -2,6 +2,7 @@ package report
 
 import (
 	"image/color"
+	"math"
 
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
@@ -27,23 +28,23 @@ var (
 	dotted = []vg.Length{1.5, 1.5}
 
 	peerLooks = map[string]look{
-		"cubic":     {rgb(0xD55E00), draw.BoxGlyph{}, dashed},
-		"bbr":       {rgb(0x009E73), draw.PyramidGlyph{}, dotted},
-		"htcp":      {rgb(0xCC79A7), draw.CrossGlyph{}, dashed},
-		"reno":      {rgb(0x222222), draw.PlusGlyph{}, dotted},
-		"highspeed": {rgb(0xE69F00), draw.SquareGlyph{}, dotted},
-		"scalable":  {rgb(0x888888), draw.TriangleGlyph{}, dashed},
+		"cubic":     {rgb(0xD55E00), square, dashed},
+		"bbr":       {rgb(0x009E73), triangle, dotted},
+		"htcp":      {rgb(0xCC79A7), diamond, dashed},
+		"reno":      {rgb(0x222222), wedge, dotted},
+		"highspeed": {rgb(0xE69F00), square.hollow(), dotted},
+		"scalable":  {rgb(0x888888), triangle.hollow(), dashed},
 	}
-	otherPeerLook = look{rgb(0x999933), draw.RingGlyph{}, dashed}
+	otherPeerLook = look{rgb(0x999933), circle.hollow(), dashed}
 
-	siadLook = look{rgb(0x0072B2), draw.CircleGlyph{}, nil}
+	siadLook = look{rgb(0x0072B2), circle, nil}
 	// siadLooks has the other values of Num_RTT that the suites use.
 	siadLooks = map[int]look{
-		40: {rgb(0x56B4E9), draw.RingGlyph{}, nil},
-		30: {rgb(0x332288), draw.SquareGlyph{}, nil},
-		10: {rgb(0x6F4C9B), draw.PyramidGlyph{}, nil},
-		5:  {rgb(0xAA3377), draw.BoxGlyph{}, nil},
-		2:  {rgb(0x661100), draw.CrossGlyph{}, nil},
+		40: {rgb(0x56B4E9), circle.hollow(), nil},
+		30: {rgb(0x332288), square.hollow(), nil},
+		10: {rgb(0x6F4C9B), triangle, nil},
+		5:  {rgb(0xAA3377), square, nil},
+		2:  {rgb(0x661100), diamond, nil},
 	}
 )
 
@@ -76,4 +77,35 @@ func (l look) line() draw.LineStyle {
 
 func (l look) glyph() draw.GlyphStyle {
 	return draw.GlyphStyle{Color: l.color, Radius: 3, Shape: l.marker}
+}
+
+// A polygon is a marker. The plot package's own are too faint when they are not filled.
+type polygon struct {
+	corners  int
+	turn     float64 // of the first corner from the top, in whole turns
+	isHollow bool
+}
+
+var (
+	circle   = polygon{corners: 24}
+	square   = polygon{corners: 4, turn: 0.125}
+	diamond  = polygon{corners: 4}
+	triangle = polygon{corners: 3}
+	wedge    = polygon{corners: 3, turn: 0.5}
+)
+
+func (p polygon) hollow() polygon { p.isHollow = true; return p }
+
+// DrawGlyph implements draw.GlyphDrawer.
+func (p polygon) DrawGlyph(c *draw.Canvas, style draw.GlyphStyle, at vg.Point) {
+	radius := style.Radius * vg.Length(0.8+1/float64(p.corners)) // about the same area for all
+	var points []vg.Point
+	for i := range p.corners + 1 {
+		sin, cos := math.Sincos(2 * math.Pi * (p.turn + float64(i)/float64(p.corners)))
+		points = append(points, at.Add(vg.Point{X: vg.Length(sin), Y: vg.Length(cos)}.Scale(radius)))
+	}
+	if !p.isHollow {
+		c.FillPolygon(style.Color, points)
+	}
+	c.StrokeLines(draw.LineStyle{Color: style.Color, Width: 1.1}, points)
 }
