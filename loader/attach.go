@@ -43,6 +43,10 @@ func Attach(opts Options) (*Handle, AttachResult, error) {
 	if _, err := findOpsValue(a.linker.types); err != nil {
 		return nil, AttachResult{}, err
 	}
+	if a.pins.needsMount() && !sharesMountsWithInit() {
+		a.result.Warnings = append(a.result.Warnings, "bpffs is mounted for this mount namespace alone, and SIAD goes when that ends; give a container the host's "+
+			systemBPFFS+", and use nsenter --net in place of ip netns exec")
+	}
 	for {
 		if err := a.pins.create(); err != nil {
 			return nil, AttachResult{}, err
@@ -226,7 +230,7 @@ func (a *attachment) commitRules() error {
 
 func (a *attachment) commitCode() error {
 	if a.algorithm == nil {
-		return nil
+		return a.pins.dropOpsMaps(a.old) // what an interrupted upgrade may have left
 	}
 	name := a.record.Name
 	oldListeners := a.linker.listenersToRemember(name)

@@ -73,4 +73,3 @@ func dropBoosts(boosts *ebpf.Map, keep map[uint64]uint32) error {
 	}
 	return entries.Err()
 }
-

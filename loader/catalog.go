@@ -2,7 +2,6 @@ package loader
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"slices"
 
@@ -116,7 +115,7 @@ func (c *catalog) apply(config Config) {
 			c.Entries[i].Origin = dropped
 		}
 	}
-	c.Entries = slices.Grow(c.Entries, len(config.Rules))
+	c.Entries = slices.Grow(c.Entries, max(len(config.Rules)-len(c.Entries), 0))
 	for _, rule := range config.Rules {
 		rule.Selector, _ = rule.Selector.Canonical()
 		rule.Origin = OriginFile
@@ -180,74 +179,4 @@ func (c *catalog) pendingRules() (count int) {
 		}
 	}
 	return count
-}
-
-// A cachedCatalog saves decoding a catalog again while the same map is pinned.
-type cachedCatalog struct {
-	mapID ebpf.MapID
-	*catalog
-}
-
-// catalog returns the rules in force, without a lock.
-func (h *Handle) catalog() (*catalog, error) {
-	if _, err := h.pins.readRecord(""); err != nil {
-		return nil, err
-	}
-	policyMap, err := h.pins.openMap(bpfMapPolicy)
-	if err != nil {
-		return nil, err
-	}
-	defer policyMap.Close()
-	// Two writers in quick succession can replace the bank between the two reads.
-	for range 10 {
-		policy, err := readPolicy(policyMap)
-		if err != nil {
-			return nil, err
-		}
-		c, err := h.readCatalog(policy.Generation)
-		if err != nil || c.Generation == policy.Generation {
-			return c, err
-		}
-	}
-	return nil, fmt.Errorf("the rules in %s do not match the kernel's; run: siad-loader attach", h.pins)
-}
-
-func (h *Handle) readCatalog(generation uint32) (*catalog, error) {
-	m, err := h.pins.openMap(catalogPin(generation))
-	if err != nil {
-		return nil, err
-	}
-	defer m.Close()
-	id, err := mapID(m)
-	if err != nil {
-		return nil, err
-	}
-	if cached := h.cached.Load(); cached != nil && cached.mapID == id {
-		return cached.catalog, nil
-	}
-	c := new(catalog)
-	if err := readJSON(m, c); err != nil {
-		return nil, fmt.Errorf("read %s: %w; remove that file and attach again", h.pins.path(catalogPin(generation)), err)
-	}
-	c.index()
-	h.cached.Store(&cachedCatalog{id, c})
-	return c, nil
-}
-
-// salvageCatalog returns a clone of the rules in force, or else of the newest that are pinned.
-func (h *Handle) salvageCatalog(generation uint32) (*catalog, error) {
-	newest := new(catalog)
-	for _, bank := range []uint32{generation, generation + 1} {
-		c, err := h.readCatalog(bank)
-		switch {
-		case errors.Is(err, ErrNotAttached):
-		case err != nil:
-			return nil, err
-		case c.Generation == generation:
-			return c.clone(), nil
-		case c.Generation > newest.Generation:
-			newest = c
-		}
-	}
-	return newest.clone(), nil
 }

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"path/filepath"
 
 	"github.com/cilium/ebpf/link"
 	"golang.org/x/sys/unix"
@@ -46,11 +45,7 @@ func Check(opts Options) []Finding {
 }
 
 func (d pinDir) checkWritable() (string, error) {
-	base := d.nearestExisting()
-	if !isFilesystem(base, unix.BPF_FS_MAGIC) {
-		if base != systemBPFFS {
-			return "", d.notOnBPFFS()
-		}
+	if d.needsMount() {
 		// This asks for the same privilege as a mount, and mounts nothing.
 		fd, err := unix.Fsopen("bpf", unix.FSOPEN_CLOEXEC)
 		if err != nil {
@@ -58,10 +53,14 @@ func (d pinDir) checkWritable() (string, error) {
 		}
 		return "not mounted; attach will mount it on " + systemBPFFS, unix.Close(fd)
 	}
+	base := d.nearestExisting()
+	if !isFilesystem(base, unix.BPF_FS_MAGIC) {
+		return "", d.notOnBPFFS()
+	}
 	if err := unix.Access(base, unix.W_OK); err != nil {
 		return "", fmt.Errorf("%s: %w; mount it writable, and run as its owner", base, err)
 	}
-	return "pins go in " + filepath.Clean(string(d)), nil
+	return "pins go in " + string(d), nil
 }
 
 func checkName(opts Options) (string, error) {

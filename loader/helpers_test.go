@@ -163,4 +163,3 @@ func isRegistered(t testing.TB, name string) bool {
 	must(t, err)
 	return strings.Contains(string(names), name)
 }
-

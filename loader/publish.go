@@ -51,6 +51,7 @@ func (h *Handle) publish(c *catalog) error {
 	if err := policyMap.Put(uint32(0), &policy); err != nil {
 		return err
 	}
+	h.remember(c)
 	_ = h.pins.callForAttention() // the change is made, and flows would find it soon in any case
 	return nil
 }

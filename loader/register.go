@@ -185,4 +185,3 @@ func awaitFree(name string) bool {
 	}
 	return true
 }
-

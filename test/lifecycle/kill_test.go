@@ -1,6 +1,7 @@
 package lifecycle
 
 import (
+	"errors"
 	"os"
 	"syscall"
 	"unsafe"
@@ -52,7 +53,7 @@ func (h *host) killBeforeStep(step int, line []string) (killed bool) {
 		for {
 			var status unix.WaitStatus
 			thread, err := unix.Wait4(-pid, &status, unix.WALL, nil)
-			if err == unix.EINTR { //nolint:errorlint // an errno, straight from the call
+			if errors.Is(err, unix.EINTR) {
 				continue
 			}
 			must(h, err)
