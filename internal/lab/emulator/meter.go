@@ -134,12 +134,12 @@ func (m *meter) dropped(now time.Duration, p *packet, rtt time.Duration) {
 // queued notes the queue's new length.
 func (m *meter) queued(now time.Duration, length int) {
 	now = min(now, m.to)
-	held := time.Duration(m.queueLength)
-	m.total.queueIntegral += held * max(0, now-max(m.queueSince, m.from))
+	m.total.queueIntegral += time.Duration(m.queueLength) * max(0, now-max(m.queueSince, m.from))
 	for m.queueSince < now {
-		i := m.queueSince / m.interval
-		until := min(now, (i+1)*m.interval)
-		m.intervals[i].queueIntegral += held * (until - m.queueSince)
+		i := int(m.queueSince / m.interval)
+		_, end := m.bounds(i)
+		until := min(now, end)
+		m.intervals[i].queueIntegral += time.Duration(m.queueLength) * (until - m.queueSince)
 		m.queueSince = until
 	}
 	m.queueLength = length

@@ -47,8 +47,8 @@ func testPath(p scenario.Path, seed uint64) *path {
 // feed offers numbered packets at a fixed gap for twelve seconds, of which the last ten are measured.
 func feed(p scenario.Path, seed uint64, gap time.Duration) (scenario.Result, []timed[*packet]) {
 	pt := testPath(p, seed)
-	for i := range 12 * time.Second / gap {
-		pt.send(i*gap, pt.pool.get(testFrame(false, 1, uint32(i), scenario.PacketBytes), nil))
+	for i := range int(12 * time.Second / gap) {
+		pt.send(time.Duration(i)*gap, pt.pool.get(testFrame(false, 1, uint32(i), scenario.PacketBytes), nil))
 	}
 	pt.advance(never)
 	return pt.meter.result(p), pt.toReceiver.entries
@@ -168,23 +168,23 @@ func TestWayBack(t *testing.T) {
 	for name, c := range map[string]struct {
 		path       scenario.Path
 		flowRTT    scenario.Duration
-		sent, want []time.Duration // in milliseconds
+		sent, want []int // in milliseconds
 	}{
-		"a shorter route keeps order": {with(steps), 0, []time.Duration{0, 990, 1000, 1100, 3000}, []time.Duration{100, 1090, 1090, 1140, 3040}},
-		"a flow's own RTT":            {with(steps), 7 * msec, []time.Duration{0, 1100}, []time.Duration{7, 1107}},
-		"batches":                     {with(func(p *scenario.Path) { p.ACKBatch = 10 * msec }), 0, []time.Duration{1, 10, 11}, []time.Duration{110, 110, 120}},
+		"a shorter route keeps order": {with(steps), 0, []int{0, 990, 1000, 1100, 3000}, []int{100, 1090, 1090, 1140, 3040}},
+		"a flow's own RTT":            {with(steps), 7 * msec, []int{0, 1100}, []int{7, 1107}},
+		"batches":                     {with(func(p *scenario.Path) { p.ACKBatch = 10 * msec }), 0, []int{1, 10, 11}, []int{110, 110, 120}},
 		"an outage": {
 			with(func(p *scenario.Path) { p.Outages = []scenario.Period{{From: msec, To: 3 * msec}} }),
-			0, []time.Duration{0, 1, 2, 3}, []time.Duration{100, 103},
+			0, []int{0, 1, 2, 3}, []int{100, 103},
 		},
 	} {
 		pt, conn := testPath(c.path, 0), &connection{flow: &flow{Flow: scenario.Flow{RTT: c.flowRTT}}}
 		for _, at := range c.sent {
-			pt.reply(at*time.Millisecond, &packet{conn: conn})
+			pt.reply(time.Duration(at)*time.Millisecond, &packet{conn: conn})
 		}
-		var got []time.Duration
+		var got []int
 		for _, a := range pt.toSender.entries {
-			got = append(got, a.at/time.Millisecond)
+			got = append(got, int(a.at/time.Millisecond))
 		}
 		if !slices.Equal(got, c.want) {
 			t.Errorf("%s: got %d, want %d", name, got, c.want)
@@ -228,8 +228,8 @@ func TestFQCoDelShieldsASparseFlowAndDropsByItsLaw(t *testing.T) {
 
 func TestLossEventsGroupDrops(t *testing.T) {
 	pt := testPath(oneMS, 0)
-	for _, at := range []time.Duration{1000, 3000, 3110, 5000, 5010, 7000} { // the first is in the warm-up
-		pt.drop(at*time.Millisecond, &packet{})
+	for _, at := range []int{1000, 3000, 3110, 5000, 5010, 7000} { // the first is in the warm-up
+		pt.drop(time.Duration(at)*time.Millisecond, &packet{})
 	}
 	r := pt.meter.result(oneMS)
 	near(t, "events", float64(r.LossEvents), 3, 0)
@@ -239,8 +239,8 @@ func TestLossEventsGroupDrops(t *testing.T) {
 
 func TestPercentilesKeepThreeDigits(t *testing.T) {
 	var h histogram
-	for i := range time.Duration(10_000) {
-		h.add((i + 1) * 100 * time.Microsecond)
+	for i := range 10_000 {
+		h.add(time.Duration(i+1) * 100 * time.Microsecond)
 	}
 	for _, percent := range []float64{0.1, 1, 50, 99, 100} {
 		near(t, "percentile", ms(h.percentile(percent)), 10*percent, 0.02*percent)

@@ -47,13 +47,12 @@ type reply struct {
 // init takes over before main, so that any program that uses this package can be its own guest.
 func init() {
 	if os.Args[0] == "/"+guestName {
-		if err := serve(os.Stdin, os.Stdout); err != nil {
-			fmt.Fprintln(os.Stderr, err)
-		}
+		fmt.Fprintln(os.Stderr, serve(os.Stdin, os.Stdout))
 		os.Exit(1)
 	}
 }
 
+// serve returns only if it fails: the host ends the guest.
 func serve(in io.Reader, out io.Writer) error {
 	requests, replies := json.NewDecoder(in), json.NewEncoder(out)
 	var siad privateSIAD

@@ -87,7 +87,7 @@ func mountBPFFS() (*os.File, error) {
 	if err != nil {
 		return nil, fmt.Errorf("real time needs root, to mount a bpffs: %w", err)
 	}
-	defer unix.Close(config) //nolint:errcheck // nothing was written
+	defer unix.Close(config)
 	if err := unix.FsconfigCreate(config); err != nil {
 		return nil, fmt.Errorf("make a bpffs: %w", err)
 	}

@@ -63,8 +63,8 @@ func (t Trace) Before(when time.Duration) int {
 	if when <= 0 {
 		return 0
 	}
-	laps := (when - 1) / t.Period()
-	ms := (when - laps*t.Period() + time.Millisecond - 1) / time.Millisecond
+	laps, intoLap := (when-1)/t.Period(), (when-1)%t.Period()
+	ms := intoLap/time.Millisecond + 1
 	i, _ := slices.BinarySearch(t, uint32(ms))
 	return int(laps)*len(t) + i
 }
