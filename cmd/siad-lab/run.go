@@ -112,6 +112,7 @@ func (f *runFlags) scenario(cmd *cobra.Command) (scenario.Scenario, error) {
 		if err := parseKeys("cc="+text, &s.Flows[i]); err != nil {
 			return s, usageError(fmt.Errorf("--cc %s: %w (each flow takes a --cc of its own)", text, err))
 		}
+		s.Flows[i].CC = strings.ToLower(s.Flows[i].CC)
 	}
 	override(len(s.Flows) == 0, &s.Flows, []scenario.Flow{{CC: scenario.SIAD}})
 	if f.settings != (scenario.Settings{}) && !s.UsesSIAD() {
@@ -119,7 +120,7 @@ func (f *runFlags) scenario(cmd *cobra.Command) (scenario.Scenario, error) {
 	}
 	for i := range s.Flows {
 		flow := &s.Flows[i]
-		if flow.CC = strings.ToLower(flow.CC); flow.CC != scenario.SIAD {
+		if flow.CC != scenario.SIAD {
 			continue
 		}
 		if flow.NumRTT == 0 && flow.NumMS == 0 && flow.MinRate == 0 {

@@ -192,7 +192,7 @@ func (e *emulator) readSender(now time.Duration) error {
 }
 
 func (e *emulator) serveReceiver(now time.Duration) error {
-	due, p := e.path.toReceiver.pop()
+	due, p := e.path.arrive(now)
 	defer e.path.pool.put(p)
 	if err := e.receiver.write(p); err != nil {
 		return err

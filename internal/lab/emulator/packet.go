@@ -27,6 +27,7 @@ const (
 	flagSYN = 0x02
 	flagRST = 0x04
 	flagPSH = 0x08
+	flagACK = 0x10
 	flagCWR = 0x80
 )
 
@@ -64,6 +65,33 @@ func (p *packet) sourcePort() uint16      { return bigEndian.Uint16(p.tcp) }
 func (p *packet) destinationPort() uint16 { return bigEndian.Uint16(p.tcp[2:]) }
 func (p *packet) ackNumber() uint32       { return bigEndian.Uint32(p.tcp[8:]) }
 func (p *packet) has(flag byte) bool      { return p.tcp[13]&flag != 0 }
+
+func (p *packet) sequence() uint32 { return bigEndian.Uint32(p.tcp[4:]) }
+
+func (p *packet) payloadBytes() int {
+	return vnetBytes + p.size - (len(p.frame) - len(p.tcp)) - int(p.tcp[12]>>4)*4
+}
+
+// absorb appends the next segment of the same connection, as a receiver's GRO would, and
+// reports whether it could. It is only for packets whose payload is not kept.
+func (p *packet) absorb(next *packet) bool {
+	if p.conn == nil || next.conn != p.conn {
+		return false
+	}
+	const ecnByte = vnetBytes + 1
+	have, more := p.payloadBytes(), next.payloadBytes()
+	if next.size != scenario.PacketBytes || have == 0 || have%more != 0 || next.sequence() != p.sequence()+uint32(have) ||
+		p.frame[ecnByte] != next.frame[ecnByte] || (p.tcp[13]|next.tcp[13])&^flagPSH != flagACK {
+		return false
+	}
+	p.frame[vnetGSOType] = unix.VIRTIO_NET_HDR_GSO_TCPV4
+	if isIPv6(p.frame[vnetBytes:]) {
+		p.frame[vnetGSOType] = unix.VIRTIO_NET_HDR_GSO_TCPV6
+	}
+	binary.NativeEndian.PutUint16(p.frame[vnetGSOSize:], uint16(more))
+	p.setSize(p.size + more)
+	return true
+}
 
 // markCE sets Congestion Experienced, and reports whether the packet allows that.
 func (p *packet) markCE() bool {

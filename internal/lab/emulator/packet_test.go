@@ -2,9 +2,13 @@ package emulator
 
 import (
 	"encoding/binary"
+	"slices"
 	"testing"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/tcp-siad/siad/internal/lab/scenario"
+	"github.com/tcp-siad/siad/internal/units"
 )
 
 func TestSegmentCutsLikeANetworkCard(t *testing.T) {
@@ -31,8 +35,8 @@ func TestSegmentCutsLikeANetworkCard(t *testing.T) {
 				flags    byte
 			}{{1000, first, flagCWR}, {1000, 0, 0}, {500, 1000, flagPSH | flagFIN}} {
 				p := packets[i]
-				if size, _ := parse(p.frame); size != headers+want.payload || sequence(p) != want.sequence || p.tcp[13] != want.flags {
-					t.Errorf("IPv6 %v, packet %d: got size %d, sequence %d, flags %#x; want %+v", ipv6, i, size, sequence(p), p.tcp[13], want)
+				if size, _ := parse(p.frame); size != headers+want.payload || p.sequence() != want.sequence || p.tcp[13] != want.flags {
+					t.Errorf("IPv6 %v, packet %d: got size %d, sequence %d, flags %#x; want %+v", ipv6, i, size, p.sequence(), p.tcp[13], want)
 				}
 			}
 			if keep == frameBytes && packets[2].tcp[tcpHeaderBytes] != 'x' {
@@ -50,5 +54,30 @@ func TestMarkingRenewsTheChecksum(t *testing.T) {
 	}
 	if p.frame[vnetBytes+1] = 0; p.markCE() {
 		t.Error("marked a packet that does not allow it")
+	}
+}
+
+func TestOnlyFastLinksMergeSegmentsAndOnlyInSequence(t *testing.T) {
+	for rate, want := range map[units.Rate][]int{
+		100 * units.Mbit: {1, 1, 1, 1, 1, 1, 1},
+		360 * units.Mbit: {3, 1, 2, 1},
+	} {
+		pt, conn := testPath(with(func(p *scenario.Path) { p.Rate = rate }), 0), &connection{}
+		for _, number := range []uint32{0, 1, 2, 3, 5, 6, 7} {
+			p := pt.pool.get(testFrame(false, 1, number*1460, 1500), nil)
+			p.conn, p.tcp[13] = conn, flagACK
+			if number == 7 {
+				p.markCE()
+			}
+			pt.toReceiver.add(0, p)
+		}
+		var got []int
+		for pt.toReceiver.next() == 0 {
+			_, p := pt.arrive(0)
+			got = append(got, p.payloadBytes()/1460)
+		}
+		if !slices.Equal(got, want) {
+			t.Errorf("at %v: got packets of %v segments, want %v", rate, got, want)
+		}
 	}
 }

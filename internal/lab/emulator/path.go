@@ -18,6 +18,12 @@ const (
 	firstFlowStream
 )
 
+// Merging begins at 240 Mbit/s. Without it, one thread cannot carry a gigabit.
+const (
+	groTime        = 100 * time.Microsecond
+	maxGROSegments = 44 // in 64 kB
+)
+
 // path decides what happens to each packet, and when. It knows neither clock nor kernel.
 //
 // All of the RTT lies on the way back. The sender cannot tell, and it leaves the
@@ -107,6 +113,20 @@ func (pt *path) advance(now time.Duration) {
 			pt.forward(pt.linkFree, p)
 		}
 	}
+}
+
+// arrive returns the next packet for the receiver and when it was due. Like a network card,
+// it merges segments that have arrived, as many as the link carries in groTime.
+func (pt *path) arrive(now time.Duration) (time.Duration, *packet) {
+	due, p := pt.toReceiver.pop()
+	rate, _ := pt.stateAt(due)
+	limit := min(maxGROSegments, int(rate/(8*scenario.PacketBytes))/int(time.Second/groTime))
+	for n := 1; n < limit && pt.toReceiver.next() <= now && p.absorb(pt.toReceiver.peek()); n++ {
+		var next *packet
+		due, next = pt.toReceiver.pop()
+		pt.pool.put(next)
+	}
+	return due, p
 }
 
 // nextArrival returns a time before which no packet reaches the receiver, unless more are sent.

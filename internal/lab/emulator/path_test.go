@@ -34,8 +34,6 @@ func testFrame(ipv6 bool, port uint16, sequence uint32, size int) []byte {
 	return frame
 }
 
-func sequence(p *packet) uint32 { return bigEndian.Uint32(p.tcp[4:]) }
-
 // oneMS carries a packet in a millisecond, and has a BDP of 100 packets.
 var oneMS = scenario.Path{Rate: 12 * units.Mbit, RTT: 100 * msec, BufferBDP: 0.5}
 
@@ -68,7 +66,7 @@ func near(t *testing.T, what string, got, want, tolerance float64) {
 }
 
 func inOrder(arrivals []timed[*packet]) bool {
-	return slices.IsSortedFunc(arrivals, func(a, b timed[*packet]) int { return int(sequence(a.item)) - int(sequence(b.item)) })
+	return slices.IsSortedFunc(arrivals, func(a, b timed[*packet]) int { return int(a.item.sequence()) - int(b.item.sequence()) })
 }
 
 func TestLinkUnderAndOverItsRate(t *testing.T) {
@@ -120,7 +118,7 @@ func TestRandomLossFollowsItsSeed(t *testing.T) {
 		near(t, "path losses", float64(r.PathLosses), 1000, 100)
 		near(t, "drops", float64(r.Drops), 0, 0)
 		for _, a := range arrivals {
-			numbers = append(numbers, sequence(a.item))
+			numbers = append(numbers, a.item.sequence())
 		}
 		return numbers
 	}
@@ -137,7 +135,7 @@ func TestJitterKeepsOrderAndReorderingDoesNot(t *testing.T) {
 	extra := func(p scenario.Path) (mean, most float64, ordered bool) {
 		_, arrivals := feed(p, 0, 4*time.Millisecond)
 		for _, a := range arrivals {
-			delay := ms(a.at) - 4*float64(sequence(a.item)) - 1
+			delay := ms(a.at) - 4*float64(a.item.sequence()) - 1
 			mean, most = mean+delay/float64(len(arrivals)), max(most, delay)
 		}
 		return mean, most, inOrder(arrivals)
@@ -217,7 +215,7 @@ func TestFQCoDelShieldsASparseFlowAndDropsByItsLaw(t *testing.T) {
 	}
 	for _, a := range pt.toReceiver.entries {
 		if a.item.sourcePort() == 2 {
-			near(t, "the sparse flow's delay", ms(a.at)-float64(sequence(a.item))/2, 1.5, 0.5)
+			near(t, "the sparse flow's delay", ms(a.at)-float64(a.item.sequence())/2, 1.5, 0.5)
 		}
 	}
 	near(t, "the first drop", drops[0], 110, 2)

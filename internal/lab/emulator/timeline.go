@@ -43,6 +43,8 @@ func (t *timeline[T]) next() time.Duration {
 	return t.entries[t.head].at
 }
 
+func (t *timeline[T]) peek() T { return t.entries[t.head].item }
+
 func (t *timeline[T]) pop() (time.Duration, T) {
 	first := t.entries[t.head]
 	t.head++

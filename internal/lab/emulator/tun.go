@@ -40,7 +40,7 @@ type port struct {
 // newPort reads whole frames only if the pool keeps them whole. The scenario's own
 // flows send zeros, which need not be copied out and in again.
 func newPort(h *Host, pl *pool) *port {
-	p := &port{fd: h.tun, pool: pl, in: make([]byte, gsoFrameBytes), out: make([]byte, frameBytes)}
+	p := &port{fd: h.tun, pool: pl, in: make([]byte, gsoFrameBytes), out: make([]byte, gsoFrameBytes)}
 	if pl.frameBytes == headersBytes {
 		p.in = p.in[:headersBytes]
 	}

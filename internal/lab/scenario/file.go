@@ -3,6 +3,7 @@ package scenario
 import (
 	"fmt"
 	"path/filepath"
+	"strings"
 
 	"github.com/tcp-siad/siad/internal/textfile"
 )
@@ -12,6 +13,9 @@ import (
 func Read(file string, s Scenario) (Scenario, error) {
 	if err := textfile.ReadYAML(file, maxFileBytes, &s); err != nil {
 		return s, err
+	}
+	for i := range s.Flows {
+		s.Flows[i].CC = strings.ToLower(s.Flows[i].CC)
 	}
 	if s.Path.TraceFile == "" {
 		return s, nil

@@ -59,7 +59,7 @@ func TestFileReadsWithItsTraceAndSurvivesJSON(t *testing.T) {
 	dir := t.TempDir()
 	for name, text := range map[string]string{
 		"link.down": "\ufeff0\r\n 5 \r\n\r\n10",
-		"s.yaml":    "\ufeffpath: {trace: link.down, rtt: 60 ms}\r\nflows:\r\n- {cc: siad, num_rtt: 5, size: 1 MB}\r\n",
+		"s.yaml":    "\ufeffpath: {trace: link.down, rtt: 60 ms}\r\nflows:\r\n- {cc: SIAD, num_rtt: 5, size: 1 MB}\r\n",
 		"bad.down":  "1\n3\n2\n",
 	} {
 		if err := os.WriteFile(filepath.Join(dir, name), []byte(text), 0o600); err != nil {
