@@ -1,0 +1,62 @@
+package experiment
+
+import (
+	"context"
+	"fmt"
+	"testing"
+
+	"github.com/tcp-siad/siad/internal/lab/runner"
+	"github.com/tcp-siad/siad/internal/lab/scenario"
+)
+
+// gate is the sample that CI runs: one seed of 40 s, of which 30 are measured. Keep each
+// threshold a little below what SIAD reaches, because so short a run is noisier than a target's.
+var gate = []struct {
+	name      string
+	setup     setup
+	algorithm Algorithm
+	checks    []Check
+}{
+	{"buffer-0.1", standard.buffer(0.1), siad, []Check{full(97), below(queueFloor, 3), atMost(loss, 1)}},
+	{"buffer-0.5", standard, siad, append([]Check{full(97), below(queueFloor, 3), atMost(loss, 0.5)}, epochOnTarget...)},
+	{"buffer-2", standard.buffer(2), siad, []Check{full(97), below(queueFloor, 3), atMost(loss, 0.5)}},
+	{"loss-0.5", standard.loss(0.5), siad, []Check{full(85)}},
+	{"ecn", ecn, siad, []Check{full(80), atMost(queueDelay, 5)}},
+	{"four-flows", standard.buffer(1).times(4), siad, []Check{full(97), atMost(loss, 2)}},
+	{"beside-cubic", standard.rtt(20 * millisecond).buffer(2).beside(cubicFlow), siad, []Check{atLeast(cubicShare, 20), atMost(cubicShare, 80)}},
+	{"knob", standard.beside(scenario.Flow{CC: scenario.SIAD}), siadAt(10), []Check{atLeast(firstOverSecond, 1.2)}},
+	{"max-delay", standard.buffer(2), siadUnder(targetCeiling), []Check{full(95), atMost(queueDelay, 10)}},
+}
+
+// TestRegressionGate runs the embedded SIAD in virtual time, so the machine's load does not matter.
+func TestRegressionGate(t *testing.T) {
+	if testing.Short() {
+		t.Skip("simulates for most of a minute")
+	}
+	var suite Suite
+	for _, row := range gate {
+		e := Experiment{Cases: []Case{
+			target(row.name, "", row.setup.measured(10*second, 40*second), []Algorithm{row.algorithm}, row.checks...).once(),
+		}}
+		for _, k := range row.checks {
+			e.Metrics = append(e.Metrics, k.Metric)
+		}
+		suite.Experiments = append(suite.Experiments, e)
+	}
+	findings, err := suite.Run(t.Context(), func(ctx context.Context, batch []scenario.Scenario, _ bool) ([]scenario.Result, error) {
+		return runner.Run(ctx, batch, runner.Options{})
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, f := range findings.Experiments {
+		for _, v := range f.Verdicts {
+			line := fmt.Sprintf("%s: %s is %.2f, and must be %s %.4g %s", v.Case, v.Metric.Heading(), v.Measured.Mean, v.Relation, v.Limit, v.Reason)
+			if v.Status == Met {
+				t.Log(line)
+			} else {
+				t.Error(line)
+			}
+		}
+	}
+}
