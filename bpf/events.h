@@ -18,6 +18,9 @@
 /* With MIN_CWND under heavy loss there is nothing left to give up but time (D9). */
 #define CROWDED_HOLD_ROUNDS 4
 
+/* The initial window of RFC 6928. */
+#define RESTART_CWND 10U
+
 struct siad_ack {
 	__u32 acked;		/* segments that this ACK delivered */
 	__u32 lost;		/* segments newly found lost */
@@ -107,7 +110,7 @@ SIAD_INLINE void on_congestion(struct siad *s, const struct siad_ack *ack, enum 
 		ceiling_yield(s, cwnd_max);
 	adaptive_decrease(s, cwnd_max);
 	if (crowded)
-		restart_from(s, clamp_u32(cwnd_max / 2, MIN_CWND, s->cwnd));
+		loss_yield_to_crowd(s, cwnd_max);
 	s->cause = cause;
 	begin_round(s, ack->delivered);
 }
@@ -129,7 +132,7 @@ SIAD_INLINE bool end_probe(struct siad *s, const struct siad_ack *ack)
 	s->stage = SIAD_GROW;
 	if (s->rtt.round_min_us == NO_RTT || !ack->cwnd_limited)
 		return false;
-	if (s->cause == SIAD_EVENT_DELAY)
+	if (s->cause == SIAD_EVENT_DELAY && s->max_delay_us)
 		ceiling_judge_decrease(s);
 	if (s->competing) {
 		s->shared_epochs = 0;
@@ -216,8 +219,8 @@ SIAD_INLINE void end_slow_start_at_queue(struct siad *s)
 
 /*
  * Where the buffer is a few segments, alpha >= 1 would overflow it every few round trips. The
- * window then rests halfway up, so that an epoch lasts half of Num_RTT, or as long as Reno's if
- * that is shorter (D9).
+ * window then rests halfway up, so that an epoch lasts half of Num_RTT, or about as long as Reno's
+ * if that is shorter (D9).
  */
 SIAD_INLINE bool is_ahead_of_epoch(const struct siad *s)
 {
@@ -225,7 +228,7 @@ SIAD_INLINE bool is_ahead_of_epoch(const struct siad *s)
 
 	if (s->ssthresh == MIN_CWND && s->rounds < CROWDED_HOLD_ROUNDS && loss_is_heavy(s))
 		return true;
-	return s->rounds + sub_sat(cwnd_max, s->cwnd) < min_u32(s->num_rtt, cwnd_max) / 2 &&
+	return s->rounds + sub_sat(cwnd_max, s->cwnd) < min_u32(s->num_rtt / 2, cwnd_max * 3 / 4) &&
 	       2 * s->cwnd + 1 >= s->ssthresh + cwnd_max;
 }
 
@@ -283,6 +286,23 @@ SIAD_INLINE void siad_on_rto(struct siad *s, __u32 delivered)
 	s->cause = SIAD_EVENT_RTO;
 	s->loss_debt = 2 * loss_allowance(s);
 	begin_round(s, delivered);
+}
+
+/* After a silence the window is stale: it halves for each timeout's worth of it (RFC 2861). */
+SIAD_INLINE void siad_on_idle(struct siad *s, __u32 timeouts)
+{
+	__u32 window = max_u32(s->cwnd >> min_u32(timeouts, 31), RESTART_CWND);
+
+	if (window >= s->cwnd)
+		return;
+	if (!in_slow_start(s)) {
+		s->ssthresh = max_u32(s->ssthresh, without_queue(s, s->cwnd, rtt_curr_us(&s->rtt)));
+		s->incthresh = max_u32(s->incthresh, s->ssthresh);
+	}
+	s->cwnd = window;
+	s->credit = 0;
+	s->stage = SIAD_GROW;
+	set_alpha(s, in_slow_start(s) ? window * SIAD_ONE : SIAD_ONE);
 }
 
 /*

@@ -26,6 +26,10 @@ enum tcp_ca_state {
 	TCP_CA_Loss,
 };
 
+enum tcp_ca_event {
+	CA_EVENT_TX_START,
+};
+
 enum sk_pacing {
 	SK_PACING_NONE,
 	SK_PACING_NEEDED,
@@ -44,8 +48,13 @@ struct ns_common {
 	unsigned int inum;
 };
 
+struct netns_ipv4 {
+	__u8 sysctl_tcp_slow_start_after_idle;
+};
+
 struct net {
 	struct ns_common ns;
+	struct netns_ipv4 ipv4;
 };
 
 typedef struct {
@@ -138,6 +147,7 @@ struct tcp_sock {
 	__u32 total_retrans;
 	__u64 bytes_acked;
 	__u64 tcp_mstamp;
+	__u64 delivered_mstamp;
 	__u8 is_cwnd_limited : 1;
 };
 

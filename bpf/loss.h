@@ -10,6 +10,9 @@
 /* Random losses come in clusters, so a few at once are not yet a rate. */
 #define LOSS_CLUSTER 4U
 
+/* Half of the window that Reno keeps at 2% loss. */
+#define CROWD_DECREASE 4U
+
 SIAD_INLINE __u32 loss_allowance(const struct siad *s)
 {
 	return s->cwnd + LOSS_CLUSTER * LOSS_COST;
@@ -41,9 +44,18 @@ SIAD_INLINE bool loss_is_congestion(struct siad *s)
 
 /*
  * Heavy loss straight after a decrease: beta was too mild. A flow that joined a full buffer takes
- * it for RTT_min, and its beta is near 1. Such a flow halves, as Reno would (D14).
+ * it for RTT_min, and its beta is near 1. In a crowd windows are small, and it halves as Reno
+ * would. A large window gives up no more segments than a small one, as its loss may well be noise
+ * (D14).
  */
 SIAD_INLINE bool loss_outlasts_decrease(const struct siad *s)
 {
 	return s->prev_cwnd_max && s->rounds <= 2 && loss_is_heavy(s);
+}
+
+SIAD_INLINE void loss_yield_to_crowd(struct siad *s, __u32 cwnd_max)
+{
+	__u32 window = cwnd_max - min_u32(cwnd_max / 2, CROWD_DECREASE);
+
+	restart_from(s, clamp_u32(window, MIN_CWND, s->cwnd));
 }

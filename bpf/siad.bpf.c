@@ -15,6 +15,7 @@ char LICENSE[] SEC("license") = "Dual MIT/GPL";
 /* About one TSO packet: no pacing could spread a smaller burst. */
 #define MAX_UNPACED_BURST 64
 
+#define MIN_RTO_US 200000
 #define USEC_PER_SEC 1000000ULL
 
 /* What a socket keeps in its congestion control area, which the kernel hands over zeroed. */
@@ -226,6 +227,29 @@ void siad_cong_control(unsigned long long *args)
 		on_ack(sk, rs);
 }
 
+/*
+ * The kernel restarts the window after idle only for algorithms without cong_control. Kernels that
+ * report the start of sending elsewhere keep the old window, and pacing spreads it.
+ */
+SEC("struct_ops")
+void BPF_PROG(siad_cwnd_event, struct sock *sk, enum tcp_ca_event event)
+{
+	struct connection *conn = connection_of(sk);
+	struct tcp_sock *tp = tcp_sk(sk);
+	__s64 idle_us = tp->tcp_mstamp - tp->delivered_mstamp;
+	__u32 timeout_us = tp->srtt_us / 8 + MIN_RTO_US;
+
+	if (!bpf_core_enum_value_exists(enum tcp_ca_event, CA_EVENT_TX_START) ||
+	    event != bpf_core_enum_value(enum tcp_ca_event, CA_EVENT_TX_START))
+		return;
+	if (idle_us <= timeout_us || !conn->open || tp->packets_out ||
+	    !sk->__sk_common.skc_net.net->ipv4.sysctl_tcp_slow_start_after_idle)
+		return;
+	siad_on_idle(&conn->siad, (__u64)idle_us / timeout_us);
+	tp->snd_cwnd = min_u32(tp->snd_cwnd, conn->siad.cwnd);
+	pace(sk, &conn->siad);
+}
+
 /* TCP suspects congestion. The next ACK decides what to do; here we only prepare for an undo. */
 SEC("struct_ops")
 __u32 BPF_PROG(siad_ssthresh, struct sock *sk)
@@ -285,6 +309,7 @@ struct tcp_congestion_ops {
 	void (*init)(struct sock *sk);
 	void (*release)(struct sock *sk);
 	void (*cong_control)(struct sock *sk);
+	void (*cwnd_event)(struct sock *sk, enum tcp_ca_event event);
 	__u32 (*ssthresh)(struct sock *sk);
 	void (*set_state)(struct sock *sk, __u8 new_state);
 	__u32 (*undo_cwnd)(struct sock *sk);
@@ -297,6 +322,7 @@ struct tcp_congestion_ops siad = {
 	.init = (void *)siad_init_sock,
 	.release = (void *)siad_release,
 	.cong_control = (void *)siad_cong_control,
+	.cwnd_event = (void *)siad_cwnd_event,
 	.ssthresh = (void *)siad_ssthresh,
 	.set_state = (void *)siad_set_state,
 	.undo_cwnd = (void *)siad_undo_cwnd,

@@ -244,7 +244,8 @@ SIAD_INLINE void restart_from(struct siad *s, __u32 window)
 SIAD_INLINE void adaptive_decrease(struct siad *s, __u32 cwnd_max)
 {
 	s->peak_queue_us = rtt_queue_us(&s->rtt);
-	s->shallow = !has_queue(s);
+	/* One overflow without a queue may be chance; two at the same window are the path. */
+	s->shallow = !has_queue(s) && distance(cwnd_max, s->prev_cwnd_max) <= cwnd_max / 8 + 2;
 	s->rounds = 0;
 	if (s->shared_epochs)
 		s->shared_epochs--;

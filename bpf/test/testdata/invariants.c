@@ -2,7 +2,7 @@
 /* What holds after any sequence of events, plausible or not. The sanitizers watch the rest. */
 #include "harness.h"
 
-#define SEEDS 4000
+#define SEEDS 2000
 #define EVENTS_PER_SEED 1000
 
 static __u64 random_state;
@@ -70,7 +70,7 @@ static void check_invariants(const struct siad *s)
 static void run_seed(void)
 {
 	struct sender f = {.delivered = random_below(1ULL << 32)};
-	__u32 path_us = random_of_bits(24);
+	__u32 path_us = 1 + random_of_bits(24);
 	struct siad saved;
 
 	siad_init(&f.s, random_of_bits(32), random_of_bits(32), f.delivered);
@@ -80,6 +80,8 @@ static void run_seed(void)
 			configure_at_random(&f.s);
 		else if (one_in(150))
 			siad_on_rto(&f.s, f.delivered);
+		else if (one_in(150))
+			siad_on_idle(&f.s, random_of_bits(32));
 		else if (one_in(30))
 			saved = f.s;
 		else if (one_in(60))

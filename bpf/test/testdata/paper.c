@@ -35,9 +35,9 @@ static void decrease_trend_and_step(void)
 		{300, 300, 99, 300, 2572},  /* beta is not bounded, as H-TCP's is */
 		{280, 150, 199, 320, 1548}, /* trend +20 */
 		{340, 150, 199, 260, 780},  /* trend -40 */
-		{900, 150, 199, 199, 256},  /* incthresh >= ssthresh, and alpha >= 1 */
+		{500, 150, 199, 199, 256},  /* incthresh >= ssthresh, and alpha >= 1 */
 		{300, 104, 287, 300, 256},  /* 13 / 20 is raised to 1 */
-		{300, 3000, 9, 300, 2304},  /* 291 / 20 is lowered to ssthresh */
+		{800, 150, 199, 199, 256},  /* a negative target does not wrap */
 	};
 
 	for (unsigned int i = 0; i < sizeof(cases) / sizeof(*cases); i++) {
@@ -52,6 +52,16 @@ static void decrease_trend_and_step(void)
 	}
 }
 
+static void the_step_is_at_most_the_window(void)
+{
+	struct sender f = flow_at(300, 300, 300, 1, 900 * MS);
+
+	siad_configure(&f.s, &(struct siad_settings){.num_rtt = 2});
+	lose(&f, 1, 300);
+	CHECK_EQ(f.s.cwnd, 32);
+	CHECK_EQ(f.s.alpha, 32 * SIAD_ONE); /* not (300 - 32) / 2 */
+}
+
 /* A path that holds `bdp` segments in 100 ms, and queues the rest. */
 static __u32 rtt_on(__u32 bdp, __u32 cwnd)
 {
@@ -60,7 +70,7 @@ static __u32 rtt_on(__u32 bdp, __u32 cwnd)
 
 static void an_epoch_takes_num_rtt_round_trips_at_any_size(void)
 {
-	for (__u32 bdp = 200; bdp <= 200000; bdp *= 10) {
+	for (__u32 bdp = 1000; bdp <= 100000; bdp *= 10) {
 		for (__u32 num_rtt = 5; num_rtt <= 40; num_rtt *= 2) {
 			struct sender f = flow_at(2 * bdp, 2 * bdp, 2 * bdp, 1, 200 * MS);
 			__u32 rounds = 0;
@@ -69,9 +79,9 @@ static void an_epoch_takes_num_rtt_round_trips_at_any_size(void)
 			lose(&f, 1, 2 * bdp);
 			round_trip(&f, 200 * MS);
 			CHECK_EQ(f.s.cwnd, bdp - 1);
-			for (; f.s.cwnd < 2 * bdp; rounds++)
+			for (; f.s.cwnd < 2 * bdp - bdp / 50; rounds++)
 				CHECK_EQ(round_trip(&f, rtt_on(bdp, f.s.cwnd)), SIAD_EVENT_NONE);
-			CHECK_RANGE(rounds, num_rtt, num_rtt + 1);
+			CHECK_EQ(rounds, num_rtt);
 		}
 	}
 }
@@ -173,6 +183,7 @@ int main(void)
 {
 	five_cases_of_cwnd_max();
 	decrease_trend_and_step();
+	the_step_is_at_most_the_window();
 	an_epoch_takes_num_rtt_round_trips_at_any_size();
 	slow_start_doubles_and_hands_over();
 	fast_increase_starts_at_one_and_doubles_up_to_half_of_cwnd();

@@ -33,6 +33,20 @@ static void the_first_loss_after_a_pause_is_judged_by_the_window(void)
 	CHECK_EQ(f.s.cwnd, 199);
 }
 
+static void an_idle_window_decays_and_slow_starts_back(void)
+{
+	static const __u32 timeouts[] = {0, 1, 2, 5, 300}, want_cwnd[] = {300, 150, 75, 10, 10};
+
+	for (unsigned int i = 0; i < sizeof(timeouts) / sizeof(*timeouts); i++) {
+		struct sender f = flow_at(300, 200, 400, 5, 150 * MS);
+
+		siad_on_idle(&f.s, timeouts[i]);
+		CHECK_EQ(f.s.cwnd, want_cwnd[i]);
+		CHECK_EQ(f.s.ssthresh, 200);
+		CHECK_EQ(f.s.alpha, (i ? want_cwnd[i] : 5) * SIAD_ONE);
+	}
+}
+
 static void stretch_acks_grow_the_window_alike(void)
 {
 	for (__u32 segments = 1; segments <= 40; segments += 13) {
@@ -136,7 +150,8 @@ static void loss_before_any_sample_halves(void)
 static void equations_hold_at_400_gbit(void)
 {
 	static const __u32 num_rtt[] = {2, 65535};
-	static const __u32 alpha[] = {500000 * SIAD_ONE + SIAD_ONE / 2, 3906}; /* 1000001 / Num_RTT */
+	static const __u32 alpha[] = {500000 * SIAD_ONE + SIAD_ONE / 2,
+				      3906}; /* 1000001 / Num_RTT */
 
 	for (int i = 0; i < 2; i++) {
 		struct sender f = flow_at(3000000, 3000000, 3000000, 1, 150 * MS);
@@ -176,6 +191,7 @@ int main(void)
 {
 	an_unused_window_does_not_grow();
 	the_first_loss_after_a_pause_is_judged_by_the_window();
+	an_idle_window_decays_and_slow_starts_back();
 	stretch_acks_grow_the_window_alike();
 	old_credit_does_not_ride_on_a_new_alpha();
 	undo_restores_the_epoch();
