@@ -28,6 +28,7 @@ const (
 	algorithmMapUndoStates          = "undo_states"
 	algorithmMapUnlistedFlows       = "unlisted_flows"
 	algorithmProgSiadCongControl    = "siad_cong_control"
+	algorithmProgSiadCwndEvent      = "siad_cwnd_event"
 	algorithmProgSiadInitSock       = "siad_init_sock"
 	algorithmProgSiadRelease        = "siad_release"
 	algorithmProgSiadSetState       = "siad_set_state"
@@ -81,6 +82,7 @@ type algorithmSpecs struct {
 // It can be passed ebpf.CollectionSpec.Assign.
 type algorithmProgramSpecs struct {
 	SiadCongControl *ebpf.ProgramSpec `ebpf:"siad_cong_control"`
+	SiadCwndEvent   *ebpf.ProgramSpec `ebpf:"siad_cwnd_event"`
 	SiadInitSock    *ebpf.ProgramSpec `ebpf:"siad_init_sock"`
 	SiadRelease     *ebpf.ProgramSpec `ebpf:"siad_release"`
 	SiadSetState    *ebpf.ProgramSpec `ebpf:"siad_set_state"`
@@ -177,6 +179,7 @@ type algorithmVariables struct {
 // It can be passed to loadAlgorithmObjects or ebpf.CollectionSpec.LoadAndAssign.
 type algorithmPrograms struct {
 	SiadCongControl *ebpf.Program `ebpf:"siad_cong_control"`
+	SiadCwndEvent   *ebpf.Program `ebpf:"siad_cwnd_event"`
 	SiadInitSock    *ebpf.Program `ebpf:"siad_init_sock"`
 	SiadRelease     *ebpf.Program `ebpf:"siad_release"`
 	SiadSetState    *ebpf.Program `ebpf:"siad_set_state"`
@@ -187,6 +190,7 @@ type algorithmPrograms struct {
 func (p *algorithmPrograms) Close() error {
 	return _AlgorithmClose(
 		p.SiadCongControl,
+		p.SiadCwndEvent,
 		p.SiadInitSock,
 		p.SiadRelease,
 		p.SiadSetState,
