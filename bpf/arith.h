@@ -6,26 +6,32 @@
 
 #define SIAD_INLINE static inline __attribute__((always_inline, unused))
 
+/*
+ * a - b, or 0 where that would be negative. It has no branch, and so nor have min and max: the
+ * verifier walks every path, and these would multiply them. The asm keeps clang from undoing that.
+ */
+SIAD_INLINE __u32 sub_sat(__u32 a, __u32 b)
+{
+	__s64 difference = (__s64)a - b, negative = difference >> 63;
+
+	asm("" : "+r"(negative));
+	return difference & ~negative;
+}
+
 SIAD_INLINE __u32 min_u32(__u32 a, __u32 b)
 {
-	return a < b ? a : b;
+	return a - sub_sat(a, b);
 }
 
 SIAD_INLINE __u32 max_u32(__u32 a, __u32 b)
 {
-	return a > b ? a : b;
+	return b + sub_sat(a, b);
 }
 
 /* If the bounds cross, the lower one wins. */
 SIAD_INLINE __u32 clamp_u32(__u32 value, __u32 low, __u32 high)
 {
 	return max_u32(min_u32(value, high), low);
-}
-
-/* a - b, or 0 where that would be negative. */
-SIAD_INLINE __u32 sub_sat(__u32 a, __u32 b)
-{
-	return a > b ? a - b : 0;
 }
 
 SIAD_INLINE __u32 distance(__u32 a, __u32 b)

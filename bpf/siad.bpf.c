@@ -168,6 +168,15 @@ SIAD_INLINE bool is_cwnd_limited(const struct tcp_sock *tp, const struct siad *s
 	       (in_slow_start(s) && s->cwnd / 2 < tp->max_packets_out);
 }
 
+/*
+ * Not static: the verifier then checks it once, apart from the paths before and after. Such a
+ * function cannot point into a socket, so it works on a copy.
+ */
+__noinline int step(struct siad *s, const struct siad_ack *ack)
+{
+	return s && ack ? siad_on_ack(s, ack) : 0;
+}
+
 SIAD_INLINE void on_ack(struct sock *sk, const struct rate_sample *rs)
 {
 	struct connection *conn = connection_of(sk);
@@ -186,10 +195,12 @@ SIAD_INLINE void on_ack(struct sock *sk, const struct rate_sample *rs)
 		.app_limited = !sampled || rs->is_app_limited,
 		.signal = signal_of(conn, rs, lost),
 	};
-	enum siad_event event = siad_on_ack(s, &ack);
-	bool new_round = s->round_start == tp->delivered;
-	__u32 cwnd = s->cwnd;
+	struct siad copy = *s;
+	enum siad_event event = step(&copy, &ack);
+	bool new_round = copy.round_start == tp->delivered;
+	__u32 cwnd = copy.cwnd;
 
+	*s = copy;
 	conn->lost += lost;
 	conn->cwr = false;
 	/* The first retransmission leaves at once, as in RFC 6675. */
