@@ -56,7 +56,8 @@ func boot(t *testing.T, version, root string) {
 	console, err := exec.CommandContext(ctx, "qemu-system-x86_64",
 		"-nodefaults", "-display", "none", "-serial", "stdio", "-accel", "tcg", "-m", "1024",
 		"-kernel", kernel.Image, "-initrd", initramfs(t, kernel), "-drive", "if=virtio,format=raw,file="+disk,
-		"-append", "console=ttyS0 quiet mitigations=off cryptomgr.notests no_timer_check systemd.show_status=0",
+		"-append", "console=ttyS0 quiet mitigations=off cryptomgr.notests no_timer_check systemd.show_status=0 "+
+			"systemd.default_timeout_start_sec=600",
 	).CombinedOutput()
 	t.Logf("the guest's console:\n%s", console)
 	check(t, err)
