@@ -1,0 +1,192 @@
+package traffic_test
+
+import (
+	"errors"
+	"math"
+	"runtime"
+	"slices"
+	"sync/atomic"
+	"testing"
+
+	"github.com/tcp-siad/siad/internal/lab/runner"
+	"github.com/tcp-siad/siad/internal/lab/scenario"
+	"github.com/tcp-siad/siad/internal/lab/vm"
+	"github.com/tcp-siad/siad/internal/testenv"
+	"github.com/tcp-siad/siad/internal/units"
+)
+
+// A trial is a scenario and what must hold of its result.
+type trial struct {
+	name     string
+	path     scenario.Path
+	flows    []scenario.Flow
+	from, to scenario.Duration
+	check    func(*testing.T, scenario.Result)
+}
+
+// runTrials shares one boot among the trials.
+func runTrials(t *testing.T, kernel string, trials ...trial) []scenario.Result {
+	t.Helper()
+	var batch []scenario.Scenario
+	for _, c := range trials {
+		batch = append(batch, scenario.Scenario{Name: c.name, Path: c.path, Flows: c.flows, Warmup: c.from, Duration: c.to, Seed: 1})
+	}
+	results, err := runner.Run(t.Context(), batch, runner.Options{Kernel: kernel, NoCache: true, Jobs: 1})
+	if errors.Is(err, vm.ErrUnavailable) {
+		testenv.Skip(t, "%v", err)
+	}
+	must(t, err)
+	for i, c := range trials {
+		t.Run(c.name, func(t *testing.T) {
+			if results[i].Stalled {
+				t.Errorf("the emulator was %.2f ms late", results[i].WorstLatenessMS)
+			}
+			c.check(t, results[i])
+		})
+	}
+	return results
+}
+
+func between[T int32 | int64 | float32 | float64](t *testing.T, what string, got, low, high T) {
+	t.Helper()
+	t.Logf("%s: %v", what, got)
+	if got < low || got > high {
+		t.Errorf("%s is %v, want %v to %v", what, got, low, high)
+	}
+}
+
+// during returns the part of a series between two times in seconds.
+func during[T any](series []T, from, to float64) []T { return series[int(from*10):int(to*10)] }
+
+func mean(values []float32) (mean float64) {
+	for _, v := range values {
+		mean += float64(v) / float64(len(values))
+	}
+	return mean
+}
+
+// smallPath carries a packet in 2 ms, and has a BDP of 40 packets.
+func smallPath(bufferPackets int) scenario.Path {
+	return scenario.Path{Rate: 6 * units.Mbit, RTT: 80 * ms, BufferPackets: bufferPackets}
+}
+
+// renoUtilization is the theory: the window grows by one a round trip, from half of what the
+// path holds to all of it, and below the BDP each round trip leaves the rest of the link idle.
+func renoUtilization(bdp, buffer float64) float64 {
+	var used, offered float64
+	for window := math.Floor((bdp + buffer + 1) / 2); window <= bdp+buffer+1; window++ {
+		used, offered = used+window, offered+max(window, bdp)
+	}
+	return 100 * used / offered
+}
+
+var renoTrial = trial{
+	"Reno with a small buffer", smallPath(8), []scenario.Flow{{CC: "reno", NoDelayedACK: true}}, 5 * s, 25 * s,
+	func(t *testing.T, r scenario.Result) {
+		want := renoUtilization(41, 8) // one packet is on the wire
+		between(t, "utilization", r.UtilizationPercent, want-2, want+2)
+		between(t, "the delay of the full queue", slices.Max(r.Series.QueueMaxMS), 15.9, 16)
+		between(t, "the epoch of 25 round trips and a recovery", r.LossEpochS, 2.1, 2.5)
+		between(t, "goodput over utilization", r.Flows[0].GoodputMbps/6/r.UtilizationPercent*100, 1448.0/1500-0.005, 1448.0/1500+0.005)
+	},
+}
+
+var emulatorTrials = []trial{
+	renoTrial,
+	{
+		"Reno with a BDP of buffer", smallPath(44), []scenario.Flow{{CC: "reno", IPv6: true}}, 4 * s, 14 * s,
+		func(t *testing.T, r scenario.Result) { between(t, "utilization", r.UtilizationPercent, 99.8, 100) },
+	},
+	{
+		"transfers take their round trips", smallPath(100),
+		[]scenario.Flow{{CC: "cubic", RTT: 200 * ms, Size: 10 * 1448, Every: scenario.Interval{Min: s, Max: s}, Stop: 4 * s}}, 0, 5 * s,
+		func(t *testing.T, r scenario.Result) {
+			between(t, "transfers", int64(len(r.Flows[0].CompletionMS)), 4, 4)
+			for _, took := range r.Flows[0].CompletionMS {
+				between(t, "two round trips and ten packets", took, 420, 421)
+			}
+		},
+	},
+	{
+		"ECN replaces loss", scenario.Path{Rate: 6 * units.Mbit, RTT: 20 * ms, BufferPackets: 100, ECNThreshold: 10 * ms},
+		[]scenario.Flow{{CC: "reno"}, {CC: "reno", IPv6: true, Stop: 2 * s}}, s, 4 * s,
+		func(t *testing.T, r scenario.Result) {
+			between(t, "marks", r.ECNMarks, 10, r.Packets/2)
+			between(t, "drops", r.Drops, 0, 0)
+			between(t, "delay", r.QueueDelayP99MS, 10, 25)
+			between(t, "the rate of the flow that stopped", mean(during(r.Flows[1].Series.OfferedMbps, 2.2, 4)), 0, 0.001)
+		},
+	},
+}
+
+var siadTrials = []trial{
+	{
+		"SIAD fills a link with a small buffer", smallPath(6), []scenario.Flow{{CC: "siad"}}, 4 * s, 14 * s,
+		func(t *testing.T, r scenario.Result) {
+			between(t, "utilization", r.UtilizationPercent, 97, 100)
+			between(t, "loss", r.LossPercent, 0.01, 1)
+			between(t, "the emptiest queue", r.QueueDelayP1MS, 0, 3)
+		},
+	},
+	{
+		"ten seconds of outage",
+		scenario.Path{Rate: 6 * units.Mbit, RTT: 80 * ms, BufferBDP: 0.5, Outages: []scenario.Period{{From: 3 * s, To: 13 * s}}},
+		[]scenario.Flow{{CC: "siad"}}, 0, 28 * s,
+		func(t *testing.T, r scenario.Result) {
+			flow := r.Flows[0].Series
+			between(t, "doublings of the RTO", slices.Max(flow.Backoff), 5, 6)
+			between(t, "packets sent late in the outage", mean(during(flow.OfferedMbps, 5, 13))*8e6/12e3, 1, 3.1)
+			resumed := 13 + float64(slices.IndexFunc(flow.DeliveredMbps[130:], func(v float32) bool { return v > 0 }))/10
+			between(t, "the first RTO after the outage", resumed, 13, 23)
+			between(t, "the rate two seconds later", mean(during(flow.DeliveredMbps, resumed+2, resumed+5)), 0.95*6, 6.01)
+		},
+	},
+	{
+		"a minute of idling", smallPath(40), []scenario.Flow{{CC: "siad", Idle: []scenario.Period{{From: 3 * s, To: 63 * s}}}}, 0, 66 * s,
+		func(t *testing.T, r scenario.Result) {
+			flow := r.Flows[0].Series
+			between(t, "cwnd at the end of idling", flow.Cwnd[628], 2, slices.Max(during(flow.Cwnd, 2, 4))) // its backlog lasts until then
+			between(t, "packets in the next 100 ms", flow.OfferedMbps[630]*1e5/12e3, 1, 31) // 10, and 20 more
+			between(t, "the rate two seconds later", mean(during(flow.DeliveredMbps, 65, 66)), 0.9*6, 6.01)
+		},
+	},
+	{
+		"an application slower than the link", scenario.Path{Rate: 100 * units.Mbit, RTT: 80 * ms, BufferBDP: 1},
+		[]scenario.Flow{{CC: "siad", AppRate: units.Mbit, AppRateUntil: 20 * s}}, 2 * s, 20*s + 100*ms,
+		func(t *testing.T, r scenario.Result) {
+			flow := r.Flows[0].Series
+			between(t, "goodput", mean(during(flow.GoodputMbps, 2, 20)), 0.99, 1.01)
+			early := flow.Cwnd[20]
+			between(t, "cwnd while the link is not full", slices.Max(during(flow.Cwnd, 2, 20)), 7, early)
+			between(t, "packets in the next 100 ms", flow.OfferedMbps[200]*1e5/12e3, 9, 3*float32(early))
+		},
+	},
+}
+
+func TestInVirtualTime(t *testing.T) {
+	t.Run(vm.DefaultKernel, func(t *testing.T) {
+		t.Parallel()
+		runTrials(t, vm.DefaultKernel, slices.Concat(emulatorTrials, siadTrials)...)
+	})
+	t.Run(vm.OldestKernel, func(t *testing.T) {
+		t.Parallel()
+		runTrials(t, vm.OldestKernel, siadTrials...)
+	})
+}
+
+func TestLoadDoesNotChangeVirtualTime(t *testing.T) {
+	testenv.Long(t)
+	idle := runTrials(t, "", renoTrial)
+	var done atomic.Bool
+	defer done.Store(true)
+	for range runtime.NumCPU() {
+		go func() {
+			for !done.Load() {
+				runtime.Gosched()
+			}
+		}()
+	}
+	for i, busy := range runTrials(t, "", renoTrial) {
+		between(t, "the change in utilization", busy.UtilizationPercent-idle[i].UtilizationPercent, -0.2, 0.2)
+	}
+}
