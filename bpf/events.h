@@ -16,7 +16,7 @@
 #define FLIGHT_SLACK 2
 
 /* With MIN_CWND under heavy loss there is nothing left to give up but time (D9). */
-#define CROWDED_HOLD_ROUNDS 4
+#define CROWDED_HOLD_ROUNDS 3
 
 /* The initial window of RFC 6928. */
 #define RESTART_CWND 10U

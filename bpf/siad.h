@@ -147,8 +147,8 @@ SIAD_INLINE void follow_trend(struct siad *s, __u32 cwnd_max)
 
 /*
  * Fast Increase: alpha grows as much as cwnd did, which doubles it every round trip. On a full link
- * that can only overshoot, so there it stops at twice the step that would have built our part of
- * the queue in an epoch (D6).
+ * that can only overshoot, so there it stops at one more than the step that would have built our
+ * part of the queue in an epoch (D6).
  */
 SIAD_INLINE void fast_increase(struct siad *s, __u32 growth)
 {
@@ -157,7 +157,7 @@ SIAD_INLINE void fast_increase(struct siad *s, __u32 growth)
 	if (s->shallow || link_is_full(s)) {
 		__u32 queued = s->cwnd - without_queue(s, s->cwnd, rtt_curr_us(&s->rtt));
 
-		limit = min_u32(limit, SIAD_ONE + scale(queued, 2 * SIAD_ONE, epoch_length(s)));
+		limit = min_u32(limit, SIAD_ONE + scale(queued, SIAD_ONE, epoch_length(s)));
 	}
 	set_alpha(s, min_u32(s->alpha + growth * SIAD_ONE, limit));
 }

@@ -74,7 +74,7 @@ static void d6_fast_increase_on_a_full_link_follows_num_rtt(void)
 		siad_configure(&f.s, &(struct siad_settings){.num_rtt = num_rtt});
 		f.s.alpha = 399 * SIAD_ONE;
 		increase(&f.s, 1);
-		CHECK_EQ(f.s.alpha, (1 + 400 / num_rtt) * SIAD_ONE); /* 200 of 400 are queued */
+		CHECK_EQ(f.s.alpha, (1 + 200 / num_rtt) * SIAD_ONE); /* 200 of 400 are queued */
 	}
 }
 
