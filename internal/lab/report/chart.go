@@ -1,6 +1,7 @@
 package report
 
 import (
+	"image/color"
 	"math"
 	"slices"
 
@@ -82,6 +83,10 @@ func dots(f *experiment.Finding, m experiment.Metric) *plot.Plot {
 	var names plot.ConstantTicks
 	for i, c := range f.Cases {
 		names = append(names, plot.Tick{Value: -float64(i), Label: c.Name})
+		if top := 0.5 - float64(i); i%2 == 0 {
+			band := plotter.XYs{{X: p.X.Min, Y: top}, {X: p.X.Max, Y: top}, {X: p.X.Max, Y: top - 1}, {X: p.X.Min, Y: top - 1}}
+			p.Add(&plotter.Polygon{XYs: []plotter.XYs{band}, Color: color.NRGBA{A: 0x10}})
+		}
 	}
 	p.Y.Tick.Marker, p.Y.Min, p.Y.Max = names, 0.5-float64(len(f.Cases)), 0.5
 	return p
