@@ -17,7 +17,7 @@ const (
 	// The receiver reads each time this much has arrived.
 	drainBytes = 128 << 10
 	// While it has less than this unread, it acknowledges as if its application kept up.
-	receiveLowWater = 16 << 20
+	receiveLowWater = 1 << 20
 )
 
 var zeros [64 << 10]byte

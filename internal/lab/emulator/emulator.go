@@ -18,7 +18,7 @@ import (
 )
 
 // Version changes whenever the same scenario would give another result. It voids cached results.
-const Version = 2
+const Version = 3
 
 // SIAD is the copy of SIAD that a scenario's flows use. A flow is known by its receiver's port.
 type SIAD interface {

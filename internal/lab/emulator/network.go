@@ -29,8 +29,11 @@ var (
 
 const (
 	deviceName = "path0"
-	// socketBuffers are never the limit: the largest window is 1 GB.
-	socketBuffers = "4096 536870912 536870912"
+	// sendBuffers are never the limit: the largest window is 1 GB.
+	sendBuffers = "4096 536870912 536870912"
+	// receiveBuffers grow with the flow. Linux acknowledges every segment while it opens a window,
+	// so a large start would put off delayed ACKs for tens of thousands of packets.
+	receiveBuffers = "4096 131072 536870912"
 )
 
 // Network is a sender and a receiver, joined by a path. It has no name in the file
@@ -130,8 +133,8 @@ func configureTCP(p scenario.Path) error {
 	for name, value := range map[string]string{
 		"tcp_no_metrics_save": "1",
 		"tcp_max_tw_buckets":  "0",
-		"tcp_rmem":            socketBuffers,
-		"tcp_wmem":            socketBuffers,
+		"tcp_rmem":            receiveBuffers,
+		"tcp_wmem":            sendBuffers,
 		"tcp_notsent_lowat":   fmt.Sprint(backlogBytes(p)),
 		"tcp_ecn":             ecn,
 	} {
