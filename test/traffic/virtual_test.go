@@ -146,7 +146,7 @@ var siadTrials = []trial{
 		func(t *testing.T, r scenario.Result) {
 			flow := r.Flows[0].Series
 			between(t, "cwnd at the end of idling", flow.Cwnd[628], 2, slices.Max(during(flow.Cwnd, 2, 4))) // its backlog lasts until then
-			between(t, "packets in the next 100 ms", flow.OfferedMbps[630]*1e5/12e3, 1, 31) // 10, and 20 more
+			between(t, "packets in the next 100 ms", flow.OfferedMbps[630]*1e5/12e3, 1, 31)                 // 10, and 20 more
 			between(t, "the rate two seconds later", mean(during(flow.DeliveredMbps, 65, 66)), 0.9*6, 6.01)
 		},
 	},
