@@ -7,6 +7,7 @@ import (
 
 	"github.com/tcp-siad/siad/internal/lab/vm"
 	"github.com/tcp-siad/siad/internal/testenv"
+	"github.com/tcp-siad/siad/loader"
 )
 
 // TestSystemd boots Debian, where testdata/guest/operator does what an operator would.
@@ -22,14 +23,21 @@ func TestSystemd(t *testing.T) {
 	}
 }
 
-// otherAlgorithm returns a GOFLAGS setting that embeds the algorithm compiled to different
-// instructions, so that an upgrade has something to replace.
+// otherAlgorithm returns a GOFLAGS setting that embeds the algorithm with one more variable,
+// so that an upgrade has something to replace.
 func otherAlgorithm(t *testing.T) string {
 	t.Helper()
 	dir := t.TempDir()
 	object, overlay := filepath.Join(dir, "algorithm.o"), filepath.Join(dir, "overlay.json")
-	run(t, "clang-19", "-target", "bpfel", "-mcpu=v3", "-O2", "-g", "-mllvm", "-enable-misched=false", "-idirafter", "/usr/include/x86_64-linux-gnu",
+	header := filepath.Join(dir, "other.h")
+	write(t, header, "int from_another_release = 1;\n")
+	run(t, "clang-19", "-target", "bpfel", "-mcpu=v3", "-O2", "-g", "-include", header, "-idirafter", "/usr/include/x86_64-linux-gnu",
 		"-c", "bpf/siad.bpf.c", "-o", object)
+	builtIn, err := loader.Hash(nil)
+	check(t, err)
+	if other, err := loader.Hash([]byte(read(t, object))); err != nil || other == builtIn {
+		t.Fatalf("the other algorithm has hash %s, beside %s: %v", other, builtIn, err)
+	}
 	text, err := json.Marshal(map[string]map[string]string{"Replace": {"loader/algorithm_bpfel.o": object}})
 	check(t, err)
 	write(t, overlay, string(text))

@@ -94,9 +94,9 @@ func (b bench) insideLoopback(ctx context.Context, w workload) (row, error) {
 				return 0, err
 			}
 			defer session.close()
-			ns, acks, err := s.programs.during(session.turn)
+			ns, acks, err := s.programs.during(func() error { return session.takeTurns(w.turns) })
 			if w.flows == 0 {
-				return ns / connectionsPerTurn, err
+				return ns / float64(w.turns*connectionsPerTurn), err
 			}
 			return ns / acks, err
 		})

@@ -99,7 +99,11 @@ func (s *session) warmUp() error {
 		}
 		s.flows = append(s.flows, f)
 	}
-	for range warmUpTurns {
+	return s.takeTurns(warmUpTurns)
+}
+
+func (s *session) takeTurns(count int) error {
+	for range count {
 		if err := s.turn(); err != nil {
 			return err
 		}
