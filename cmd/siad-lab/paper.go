@@ -25,6 +25,6 @@ paper prints beside the one measured. The runs are shortened and thinned unless
 	}
 	flags.add(cmd)
 	flags.addSelection(cmd)
-	cmd.Flags().BoolVar(&full, "full", false, "use the paper's durations and all peers everywhere, which takes days on two cores")
+	cmd.Flags().BoolVar(&full, "full", false, "use the paper's durations and all peers everywhere, which simulates a billion packets")
 	return cmd
 }

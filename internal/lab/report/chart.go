@@ -78,8 +78,7 @@ func dots(f *experiment.Finding, m experiment.Metric) *plot.Plot {
 			addPoint(p, lookOf(a), plotter.XY{X: s.Mean, Y: y}, plotter.XYs{{X: s.Min, Y: y}, {X: s.Max, Y: y}})
 		})
 	}
-	margin := (p.X.Max - p.X.Min) / 50
-	p.X.Min, p.X.Max = p.X.Min-margin, p.X.Max+margin
+	widen(&p.X)
 	var names plot.ConstantTicks
 	for i, c := range f.Cases {
 		names = append(names, plot.Tick{Value: -float64(i), Label: c.Name})
@@ -113,9 +112,12 @@ func sweep(f *experiment.Finding, m experiment.Metric) *plot.Plot {
 	}
 	if p.Y.Min > 0 && p.Y.Max > logRange*p.Y.Min {
 		p.Y.Scale, p.Y.Tick.Marker = plot.LogScale{}, plot.TickerFunc(logTicks)
-	} else if p.Y.Min < p.Y.Max/2 {
+		return p
+	}
+	if p.Y.Min < p.Y.Max/2 {
 		p.Y.Min = 0
 	}
+	widen(&p.Y)
 	return p
 }
 
@@ -130,7 +132,14 @@ func distribution(f *experiment.Finding, m experiment.Metric) *plot.Plot {
 		}
 		addLine(p, lookOf(a).line(), stairs)
 	}
+	widen(&p.X)
 	return p
+}
+
+// widen leaves room at both ends of a linear axis, so that 99.9 has the tick of 100 beside it.
+func widen(axis *plot.Axis) {
+	room := (axis.Max - axis.Min) / 50
+	axis.Min, axis.Max = axis.Min-room, axis.Max+room
 }
 
 // logTicks puts ticks at 1, 3, 10, 30 and so on.
