@@ -80,8 +80,11 @@ func newRecord(r *Row, hasRate bool) record {
 // A Layout is the white space of a JSON array.
 type Layout struct{ lineBreak, indent string }
 
-// Indented is for a single list, and OneLine for a stream of them.
-var Indented, OneLine = Layout{"\n", "  "}, Layout{}
+// The layouts for a single list, and for a stream of them.
+var (
+	Indented = Layout{"\n", "  "}
+	OneLine  = Layout{}
+)
 
 // WriteJSON writes the flows to show as an array. It encodes them one by one,
 // as the text for a full table would take several times the table's memory.
