@@ -16,6 +16,9 @@ const (
 	// urgeGain answers a shortfall at once. Shares take several epochs to
 	// follow Num_RTT, so the integral alone would swing.
 	urgeGain = 2.0
+	// headroom starts that answer a little above the minimum, for a flow that
+	// already needs a boost: the smoothed rate shows a fall late.
+	headroom = 0.15
 	// The integral's gains are per period. It takes faster than it gives back,
 	// so the dips of the rate, not its mean, sit at the minimum.
 	takeGain = 1.0
@@ -85,7 +88,7 @@ func (s state) next(in sample) state {
 	s.below = s.rate < nearEnough || (s.below && s.rate < 1)
 
 	s.level = min(max(0, s.level+s.slope()*periods), top)
-	s.urge = urgeGain * max(0, s.goal()-s.rate)
+	s.urge = urgeGain * max(0, s.aim()-s.rate)
 	if s.givenUp() || s.level < top-nearFloor {
 		s.trial, s.trialRate = 0, 0
 		if s.rest == 0 && s.rate >= 1 {
@@ -107,6 +110,14 @@ func (s state) goal() float64 {
 		return s.restGoal
 	}
 	return 1
+}
+
+// aim is the rate below which the law urges. A resting flow gets no headroom.
+func (s state) aim() float64 {
+	if s.rest > 0 {
+		return s.restGoal
+	}
+	return 1 + min(s.level, headroom)
 }
 
 func (s state) givenUp() bool { return s.goal() == 0 }

@@ -71,9 +71,9 @@ func TestOnlyFlowsInNeedAreBoosted(t *testing.T) {
 	kernel := newFakeKernel()
 	tuner := New(kernel)
 	// The first step only sees the flows. The second finds half the minimum
-	// missing for half a period: e^-(1 + 0.25) of 20, and of 4000 ms / 100 ms.
+	// missing for half a period: e^-(1.3 + 0.25) of 20 (below the floor), and of 4000 ms / 100 ms.
 	kernel.run(t, tuner, 2)
-	if want := map[uint64]uint32{1: 6, 2: 11}; !maps.Equal(kernel.boosts, want) || kernel.lease <= Interval {
+	if want := map[uint64]uint32{1: 5, 2: 8}; !maps.Equal(kernel.boosts, want) || kernel.lease <= Interval {
 		t.Errorf("boosts %v for %v, want %v for more than a step", kernel.boosts, kernel.lease, want)
 	}
 	if got, want := tuner.Stats(), (Stats{Flows: 4, Boosted: 2, BelowRate: 2, Adjustments: 2, Misses: 2}); got != want {
