@@ -1,16 +1,8 @@
 /* SPDX-License-Identifier: MIT OR GPL-2.0-only */
-/*
- * The algorithm's entry points: pure functions of its state and one event.
- *
- *	         congestion               a round trip             a round trip, and no queue
- *	GROW, PROBE -----> HOLD ---------------------> PROBE -----------------------------> GROW
- *	                    ^----- Additional Decrease -----'
- */
+/* The algorithm's entry points: pure functions of its state and one event. */
 #pragma once
 
-#include "ceiling.h"
-#include "loss.h"
-#include "siad.h"
+#include "round.h"
 
 /* A loss lands this near the edge of the window that the path can hold: one ACK's worth. */
 #define FLIGHT_SLACK 2
@@ -20,37 +12,6 @@
 
 /* The initial window of RFC 6928. */
 #define RESTART_CWND 10U
-
-struct siad_ack {
-	__u32 acked;		/* segments that this ACK delivered */
-	__u32 lost;		/* segments newly found lost */
-	__u32 rtt_us;		/* 0 for no sample */
-	__u32 delivered;	/* segments delivered so far; wraps */
-	__u32 prior_delivered;	/* the same, when the newest of those acked was sent */
-	bool cwnd_limited;	/* the window is in full use */
-	bool app_limited;	/* the sender had run dry when that segment was sent */
-	enum siad_event signal; /* congestion that TCP itself has established, or none */
-};
-
-/* Counters of segments wrap, by design. */
-__attribute__((no_sanitize("integer"))) SIAD_INLINE __s32 segments_since(__u32 now, __u32 then)
-{
-	return now - then;
-}
-
-/* What the path carried in the round trip of this ACK, or cwnd if the sender did not try. */
-SIAD_INLINE __u32 flight_of(const struct siad *s, const struct siad_ack *ack)
-{
-	__s32 flight = segments_since(ack->delivered, ack->prior_delivered);
-
-	return ack->app_limited || flight <= 0 ? s->cwnd : min_u32(flight, MAX_CWND);
-}
-
-SIAD_INLINE void begin_round(struct siad *s, __u32 delivered)
-{
-	s->round_start = delivered;
-	rtt_begin_round(&s->rtt);
-}
 
 SIAD_INLINE void siad_init(struct siad *s, __u32 cwnd, __u32 ssthresh, __u32 delivered)
 {
@@ -122,90 +83,6 @@ SIAD_INLINE void deepen_decrease(struct siad *s, const struct siad_ack *ack)
 
 	if (!ack->app_limited && window < s->cwnd)
 		restart_from(s, window);
-}
-
-/* Has the queue drained? Returns true if not, and an Additional Decrease was made. */
-SIAD_INLINE bool end_probe(struct siad *s, const struct siad_ack *ack)
-{
-	bool drained = !shows_queue(s, s->rtt.round_min_us);
-
-	s->stage = SIAD_GROW;
-	if (s->rtt.round_min_us == NO_RTT || !ack->cwnd_limited)
-		return false;
-	if (s->cause == SIAD_EVENT_DELAY && s->max_delay_us)
-		ceiling_judge_decrease(s);
-	if (s->competing) {
-		s->shared_epochs = 0;
-		return false;
-	}
-	if (!is_first_probe(s)) {
-		/* The last sliver of a queue is as likely jitter, which no decrease removes (D11).
-		 */
-		drained |= s->rtt.round_min_us - s->rtt.min_us <= s->peak_queue_us / 8;
-		/* We emptied others' queue too, so we are strong here. If not, we are weak enough.
-		 */
-		s->shared_epochs = drained ? SHARED_EPOCHS : 0;
-	}
-	return !drained && additional_decrease(s);
-}
-
-/* On a path that has become much longer, Slow Start to the window that gives the old rate (D3). */
-SIAD_INLINE void follow_path(struct siad *s, __u32 flight)
-{
-	__u32 old_min_us = s->rtt.min_us, old_cwnd = s->rtt.flat_cwnd, window;
-
-	rtt_follow_path(&s->rtt, flight, loss_is_heavy(s));
-	if (s->rtt.min_us <= old_min_us + old_min_us / 4 || !s->prev_cwnd_max)
-		return;
-	window = min_u32(scale(old_cwnd, s->rtt.min_us, old_min_us), MAX_CWND);
-	if (window <= s->cwnd)
-		return;
-	s->ssthresh = window;
-	s->incthresh = window;
-	s->prev_cwnd_max = window;
-	s->stage = SIAD_GROW;
-	slow_start(s);
-}
-
-/*
- * Sets the step of Linear Increment anew, so that a change of Num_RTT acts at once. Growth that
- * should have made a queue and has not means free capacity: then the step doubles (D10).
- */
-SIAD_INLINE void steer_linear_increment(struct siad *s, __u32 flight)
-{
-	__u32 visible_us = s->rtt.min_us + 2 * rtt_tolerance_us(&s->rtt, s->cwnd);
-
-	if (!s->shallow && !has_queue(s) && without_queue(s, flight, visible_us) > s->ssthresh)
-		set_alpha(s, min_u32(2 * s->alpha, s->cwnd * (SIAD_ONE / 2)));
-	else
-		scalable_increase(s);
-}
-
-SIAD_INLINE enum siad_event on_round_end(struct siad *s, const struct siad_ack *ack)
-{
-	enum siad_event event = SIAD_EVENT_NONE;
-
-	if (s->rounds < SIAD_MAX_NUM_RTT && (ack->cwnd_limited || s->stage != SIAD_GROW))
-		s->rounds++;
-	if (s->rounds > s->num_rtt)
-		s->shallow = false;
-	if (ack->cwnd_limited)
-		follow_path(s, flight_of(s, ack));
-
-	if (s->stage == SIAD_HOLD) {
-		s->stage = SIAD_PROBE;
-	} else {
-		ceiling_try_again(s);
-		if (s->stage == SIAD_PROBE && end_probe(s, ack))
-			event = SIAD_EVENT_ADDITIONAL_DECREASE;
-	}
-	if (s->stage == SIAD_GROW && ack->cwnd_limited) {
-		rtt_forget_noise(&s->rtt);
-		if (!in_slow_start(s) && s->cwnd < s->incthresh)
-			steer_linear_increment(s, flight_of(s, ack));
-	}
-	begin_round(s, ack->delivered);
-	return event;
 }
 
 /* Slow Start has found the link's rate once a queue builds (D7). */

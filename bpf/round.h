@@ -1,0 +1,101 @@
+/* SPDX-License-Identifier: MIT OR GPL-2.0-only */
+/*
+ * What is decided once per round trip, which ends when a segment sent in it is acknowledged.
+ *
+ *	GROW --congestion--> HOLD --round trip--> PROBE --round trip, no queue--> GROW
+ *	                      ^                     |
+ *	                      +---------------------+ congestion, or Additional Decrease
+ */
+#pragma once
+
+#include "ack.h"
+#include "ceiling.h"
+#include "loss.h"
+
+SIAD_INLINE void begin_round(struct siad *s, __u32 delivered)
+{
+	s->round_start = delivered;
+	rtt_begin_round(&s->rtt);
+}
+
+/* Has the queue drained? Returns true if not, and an Additional Decrease was made. */
+SIAD_INLINE bool end_probe(struct siad *s, const struct siad_ack *ack)
+{
+	bool drained = !shows_queue(s, s->rtt.round_min_us);
+
+	s->stage = SIAD_GROW;
+	if (s->rtt.round_min_us == NO_RTT || !ack->cwnd_limited)
+		return false;
+	if (s->cause == SIAD_EVENT_DELAY && s->max_delay_us)
+		ceiling_judge_decrease(s);
+	if (s->competing) {
+		s->shared_epochs = 0;
+		return false;
+	}
+	if (!is_first_probe(s)) {
+		/* A last sliver of queue may be jitter, which no decrease removes (D11). */
+		drained |= s->rtt.round_min_us - s->rtt.min_us <= s->peak_queue_us / 8;
+		/* Only a flow that can empty the others' queue too need hold back (D13). */
+		s->shared_epochs = drained ? SHARED_EPOCHS : 0;
+	}
+	return !drained && additional_decrease(s);
+}
+
+/* On a path that has become much longer, Slow Start to the window that gives the old rate (D3). */
+SIAD_INLINE void follow_path(struct siad *s, __u32 flight)
+{
+	__u32 old_min_us = s->rtt.min_us, old_cwnd = s->rtt.flat_cwnd, window;
+
+	rtt_follow_path(&s->rtt, flight, loss_is_heavy(s));
+	if (s->rtt.min_us <= old_min_us + old_min_us / 4 || !s->prev_cwnd_max)
+		return;
+	window = min_u32(scale(old_cwnd, s->rtt.min_us, old_min_us), MAX_CWND);
+	if (window <= s->cwnd)
+		return;
+	s->ssthresh = window;
+	s->incthresh = window;
+	s->prev_cwnd_max = window;
+	s->stage = SIAD_GROW;
+	slow_start(s);
+}
+
+/*
+ * Sets the step of Linear Increment anew, so that a change of Num_RTT acts at once. Growth that
+ * should have made a queue and has not means free capacity: then the step doubles (D10).
+ */
+SIAD_INLINE void steer_linear_increment(struct siad *s, __u32 flight)
+{
+	__u32 visible_us = s->rtt.min_us + 2 * rtt_tolerance_us(&s->rtt, s->cwnd);
+
+	if (!s->shallow && !has_queue(s) && without_queue(s, flight, visible_us) > s->ssthresh)
+		set_alpha(s, min_u32(2 * s->alpha, s->cwnd * (SIAD_ONE / 2)));
+	else
+		scalable_increase(s);
+}
+
+SIAD_INLINE enum siad_event on_round_end(struct siad *s, const struct siad_ack *ack)
+{
+	enum siad_event event = SIAD_EVENT_NONE;
+
+	if (s->rounds < SIAD_MAX_NUM_RTT && (ack->cwnd_limited || s->stage != SIAD_GROW))
+		s->rounds++;
+	if (s->rounds > s->num_rtt)
+		s->shallow = false;
+	if (ack->cwnd_limited)
+		follow_path(s, flight_of(s, ack));
+
+	if (s->stage == SIAD_HOLD) {
+		s->stage = SIAD_PROBE;
+	} else {
+		ceiling_try_again(s);
+		if (s->stage == SIAD_PROBE && end_probe(s, ack))
+			event = SIAD_EVENT_ADDITIONAL_DECREASE;
+	}
+	if (s->stage == SIAD_GROW && ack->cwnd_limited) {
+		rtt_forget_noise(&s->rtt);
+		if (!in_slow_start(s) && s->cwnd < s->incthresh)
+			steer_linear_increment(s, flight_of(s, ack));
+	}
+	begin_round(s, ack->delivered);
+	return event;
+}
