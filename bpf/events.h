@@ -55,10 +55,14 @@ SIAD_INLINE enum siad_event congestion_signal(struct siad *s, const struct siad_
 	if (ack->lost && loss_is_congestion(s))
 		return SIAD_EVENT_LOSS;
 	/* A flow that leaves its window unused has no queue to give up. */
-	if (s->stage == SIAD_GROW && ceiling_exceeded(s) &&
-	    (ack->cwnd_limited || !ack->app_limited))
-		return SIAD_EVENT_DELAY;
-	return SIAD_EVENT_NONE;
+	if (s->stage != SIAD_GROW || (ack->app_limited && !ack->cwnd_limited))
+		return SIAD_EVENT_NONE;
+	if (loss_was_missed(s)) {
+		rtt_recall_queue(&s->rtt, s->peak_queue_us);
+		s->shared_epochs = SHARED_EPOCHS;
+		return SIAD_EVENT_LOSS;
+	}
+	return ceiling_exceeded(s) ? SIAD_EVENT_DELAY : SIAD_EVENT_NONE;
 }
 
 SIAD_INLINE void on_congestion(struct siad *s, const struct siad_ack *ack, enum siad_event cause)
@@ -203,6 +207,7 @@ SIAD_INLINE bool siad_undo(struct siad *s, const struct siad *before)
 	s->cause = before->cause;
 	s->shallow = before->shallow;
 	s->shrinking = before->shrinking;
+	s->verifying = before->verifying;
 	s->shared_epochs = before->shared_epochs;
 	return true;
 }

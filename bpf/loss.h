@@ -43,6 +43,20 @@ SIAD_INLINE bool loss_is_congestion(struct siad *s)
 }
 
 /*
+ * An overflow drops a few packets, and may spare this flow's. The queue then stands at its known
+ * peak and falls, as the flows that were hit give way. This flow gives way with them (D15).
+ */
+SIAD_INLINE bool loss_was_missed(const struct siad *s)
+{
+	__u32 was_us = sub_sat(s->rtt.last_round_min_us, s->rtt.min_us);
+	__u32 fall_us = sub_sat(was_us, rtt_queue_us(&s->rtt)), margin_us = s->peak_queue_us / 8;
+
+	return s->cause == SIAD_EVENT_LOSS && fall_us > margin_us &&
+	       distance(was_us, s->peak_queue_us) <= margin_us &&
+	       fall_us > rtt_tolerance_us(&s->rtt, s->cwnd);
+}
+
+/*
  * Heavy loss straight after a decrease: beta was too mild. A flow that joined a full buffer takes
  * it for RTT_min, and its beta is near 1. In a crowd windows are small, and it halves as Reno
  * would. A large window gives up no more segments than a small one, as its loss may well be noise

@@ -18,10 +18,39 @@ SIAD_INLINE void begin_round(struct siad *s, __u32 delivered)
 	rtt_begin_round(&s->rtt);
 }
 
+/*
+ * When the maximum jumps, a flow may have left, and with it a queue that we took for RTT_min.
+ * Additional Decreases then go on for as long as they lower the RTT (D3).
+ */
+SIAD_INLINE bool verify_rtt_min(struct siad *s)
+{
+	__u32 level_us = s->rtt.round_min_us;
+
+	s->verifying = is_first_probe(s) || s->rtt.last_round_min_us > level_us + level_us / 64;
+	return s->verifying && additional_decrease(s);
+}
+
+/*
+ * Is another decrease worth its cost, after an Additional one (D11)? A last sliver of queue may be
+ * jitter. A queue that barely shrank is kept by others, unless it stands as still as a longer path.
+ */
+SIAD_INLINE bool should_decrease_again(struct siad *s)
+{
+	__u32 level_us = s->rtt.round_min_us;
+	__u32 left_us = level_us - s->rtt.min_us;
+	__u32 before_us = sub_sat(s->rtt.last_round_min_us, s->rtt.min_us);
+	bool drained = !shows_queue(s, level_us) || left_us <= s->peak_queue_us / 8;
+
+	/* Only a flow that can empty the others' queue too need hold back (D13). */
+	s->shared_epochs = drained ? SHARED_EPOCHS : 0;
+	return !drained &&
+	       (left_us <= before_us / 2 || distance(left_us, before_us) <= level_us / 100);
+}
+
 /* Has the queue drained? Returns true if not, and an Additional Decrease was made. */
 SIAD_INLINE bool end_probe(struct siad *s, const struct siad_ack *ack)
 {
-	bool drained = !shows_queue(s, s->rtt.round_min_us);
+	bool queued = shows_queue(s, s->rtt.round_min_us);
 
 	s->stage = SIAD_GROW;
 	if (s->rtt.round_min_us == NO_RTT || !ack->cwnd_limited)
@@ -32,13 +61,10 @@ SIAD_INLINE bool end_probe(struct siad *s, const struct siad_ack *ack)
 		s->shared_epochs = 0;
 		return false;
 	}
-	if (!is_first_probe(s)) {
-		/* A last sliver of queue may be jitter, which no decrease removes (D11). */
-		drained |= s->rtt.round_min_us - s->rtt.min_us <= s->peak_queue_us / 8;
-		/* Only a flow that can empty the others' queue too need hold back (D13). */
-		s->shared_epochs = drained ? SHARED_EPOCHS : 0;
-	}
-	return !drained && additional_decrease(s);
+	if (s->verifying && !queued)
+		return verify_rtt_min(s);
+	s->verifying = false;
+	return (is_first_probe(s) ? queued : should_decrease_again(s)) && additional_decrease(s);
 }
 
 /* On a path that has become much longer, Slow Start to the window that gives the old rate (D3). */

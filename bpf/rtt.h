@@ -9,8 +9,8 @@
 /* Above every sample, so that a minimum needs no special case, and small enough to add to. */
 #define NO_RTT (1U << 28)
 
-/* Longer silences are stalls, or the gaps of a tiny window. They excuse no queue. */
-#define MAX_NOISE_US 20000U
+/* A delayed ACK's wait. Longer silences are stalls, or the gaps of a tiny window. */
+#define MAX_NOISE_US 40000U
 
 struct rtt {
 	__u32 min_us;		 /* RTT_min */
@@ -65,6 +65,13 @@ SIAD_INLINE void rtt_sample(struct rtt *rtt, __u32 sample_us, __u32 acked, __u32
 	rtt->round_min_us = min_u32(rtt->round_min_us, sample_us);
 	rtt->min_us = min_u32(rtt->min_us, sample_us);
 	rtt->latest_us = sample_us;
+}
+
+/* Makes RTT_curr what it was at a peak of the queue that has just passed. */
+SIAD_INLINE void rtt_recall_queue(struct rtt *rtt, __u32 queue_us)
+{
+	rtt->recent_us[0] = min_u32(rtt->min_us + queue_us, NO_RTT);
+	rtt->recent_us[1] = rtt->recent_us[0];
 }
 
 /* Call before rtt_sample(), and only for ACKs of a steady, full window. */

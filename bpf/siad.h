@@ -31,8 +31,8 @@
 #define SLOW_START_MIN_QUEUE_US 4000U
 #define SLOW_START_MIN_CWND 16U
 
-/* Flows do not all meet each overflow, so company shows only in some epochs (D13). */
-#define SHARED_EPOCHS 4
+/* Other flows on the link give themselves away only in some epochs (D13). */
+#define SHARED_EPOCHS 8
 
 /* A decrease shows in the RTT only two round trips later. */
 enum siad_stage {
@@ -63,6 +63,7 @@ struct siad {
 	bool timed : 1;		/* num_rtt comes from Num_ms */
 	bool competing : 1;
 	bool shallow : 1;   /* the path drops before a queue shows: a policer or a tiny buffer */
+	bool verifying : 1; /* RTT_min may hide the queue of a flow that has left */
 	bool shrinking : 1; /* the last trend was negative */
 };
 
@@ -115,12 +116,18 @@ SIAD_INLINE void set_alpha(struct siad *s, __u32 alpha)
 }
 
 /*
- * An overflow hits every flow on the link, and CUBIC needs more than 20 round trips to recover from
- * one. So a flow in company takes half as long again (D13), unless it was given a time.
+ * Scalable Increase keeps whatever shares it finds, and at 20 round trips it gives CUBIC no time to
+ * recover. So in company the step is the mean of its own and Reno's, which favours the smaller flow
+ * (D13). With Num_ms, Reno's part counts per epoch, or it would favour the shorter RTT.
  */
 SIAD_INLINE __u32 epoch_length(const struct siad *s)
 {
-	return s->num_rtt + (s->shared_epochs && !s->timed ? s->num_rtt / 2 : 0);
+	__u32 climb = sub_sat(s->incthresh, s->ssthresh);
+	__u32 reno_climb = s->timed ? SIAD_DEFAULT_NUM_RTT : s->num_rtt;
+
+	if (!s->shared_epochs)
+		return s->num_rtt;
+	return max_u32(scale(2 * climb, s->num_rtt, climb + reno_climb), s->num_rtt);
 }
 
 /* The round trip after a congestion event is spent recovering, and is not counted. */
@@ -142,13 +149,16 @@ SIAD_INLINE void follow_trend(struct siad *s, __u32 cwnd_max)
 
 	s->incthresh = clamp_u32(sub_sat(2 * cwnd_max, prev_cwnd_max), s->ssthresh, MAX_CWND);
 	s->shrinking = cwnd_max < prev_cwnd_max;
+	s->verifying = cwnd_max > prev_cwnd_max + prev_cwnd_max / 8 + 2; /* D3 */
+	if (cwnd_max + cwnd_max / 32 + 2 < prev_cwnd_max)
+		s->shared_epochs = SHARED_EPOCHS;
 	s->prev_cwnd_max = cwnd_max;
 }
 
 /*
  * Fast Increase: alpha grows as much as cwnd did, which doubles it every round trip. On a full link
  * that can only overshoot, so there it stops at one more than the step that would have built our
- * part of the queue in an epoch (D6).
+ * part of the queue in Num_RTT round trips (D6). In company it creeps (D13).
  */
 SIAD_INLINE void fast_increase(struct siad *s, __u32 growth)
 {
@@ -156,8 +166,9 @@ SIAD_INLINE void fast_increase(struct siad *s, __u32 growth)
 
 	if (s->shallow || link_is_full(s)) {
 		__u32 queued = s->cwnd - without_queue(s, s->cwnd, rtt_curr_us(&s->rtt));
+		__u32 rounds = s->shared_epochs ? 8 * s->num_rtt : s->num_rtt;
 
-		limit = min_u32(limit, SIAD_ONE + scale(queued, SIAD_ONE, epoch_length(s)));
+		limit = min_u32(limit, SIAD_ONE + scale(queued, SIAD_ONE, rounds));
 	}
 	set_alpha(s, min_u32(s->alpha + growth * SIAD_ONE, limit));
 }

@@ -47,6 +47,17 @@ static void d3_rtt_min_follows_a_longer_path_but_not_a_queue(void)
 	CHECK_EQ(f.s.rtt.min_us, 100 * MS);
 }
 
+static void d3_a_jump_of_the_maximum_has_rtt_min_checked(void)
+{
+	struct sender f = flow_at(400, 400, 300, 1, 150 * MS);
+
+	lose(&f, 1, 400);
+	CHECK_EQ(drain_to(&f, 100 * MS), SIAD_EVENT_ADDITIONAL_DECREASE);
+	CHECK_EQ(drain_to(&f, 90 * MS), SIAD_EVENT_ADDITIONAL_DECREASE);
+	CHECK_EQ(drain_to(&f, 90 * MS), SIAD_EVENT_NONE);
+	CHECK_EQ(f.s.rtt.min_us, 90 * MS);
+}
+
 static void d4_the_window_covers_the_wait_for_acks(void)
 {
 	struct sender f = flow_at(300, 300, 300, 1, 200 * MS);
@@ -136,33 +147,38 @@ static void d10_the_step_doubles_while_growth_makes_no_queue(void)
 	CHECK_RANGE(rounds, 5, 8); /* not 19 */
 }
 
-static void d11_additional_decreases_stop_at_a_sliver(void)
+static void d11_additional_decreases_stop_when_they_cannot_help(void)
 {
 	struct sender f = after_loss();
 
 	CHECK_EQ(drain_to(&f, 120 * MS), SIAD_EVENT_ADDITIONAL_DECREASE);
 	CHECK_EQ(drain_to(&f, 110 * MS), SIAD_EVENT_ADDITIONAL_DECREASE);
 	CHECK_EQ(drain_to(&f, 106 * MS), SIAD_EVENT_NONE); /* under 50 ms / 8 */
+
+	f = after_loss();
+	CHECK_EQ(drain_to(&f, 140 * MS), SIAD_EVENT_ADDITIONAL_DECREASE);
+	CHECK_EQ(drain_to(&f, 135 * MS), SIAD_EVENT_NONE); /* others keep this queue */
 }
 
-static void d13_company_stretches_num_rtt_but_not_num_ms(void)
+static void d13_in_company_the_step_is_halfway_to_renos(void)
 {
 	struct sender f = after_loss();
 
 	CHECK_EQ(epoch_length(&f.s), 20);
 	drain_to(&f, 120 * MS);
 	drain_to(&f, 100 * MS);
-	for (int epoch = 0; epoch < SHARED_EPOCHS; epoch++) {
-		struct siad timed = f.s;
-
-		siad_configure(&timed, &(struct siad_settings){.num_ms = 2500});
-		CHECK_EQ(epoch_length(&timed), 20);
-		CHECK_EQ(epoch_length(&f.s), 30);
+	for (int epoch = 1; epoch <= SHARED_EPOCHS; epoch++) {
+		f.s.cwnd = f.s.ssthresh = 300;
 		set_rtt(&f.s, 100 * MS, 150 * MS);
-		lose(&f, 1, f.s.cwnd);
+		lose(&f, 1, 300);
+		/* 101 segments at (101 / 20 + 1) / 2 per round trip */
+		CHECK_EQ(epoch_length(&f.s), epoch < SHARED_EPOCHS ? 33 : 20);
 		drain_to(&f, 100 * MS);
 	}
-	CHECK_EQ(epoch_length(&f.s), 20);
+
+	f = flow_at(300, 300, 340, 1, 150 * MS);
+	lose(&f, 1, 300);
+	CHECK_EQ(f.s.alpha, 61 * SIAD_ONE / 30); /* a negative trend is company too */
 }
 
 static void d14_a_small_window_halves_in_a_crowd(void)
@@ -176,11 +192,28 @@ static void d14_a_small_window_halves_in_a_crowd(void)
 	CHECK_EQ(f.s.cwnd, 4);
 }
 
+static void d15_a_flow_that_an_overflow_spared_gives_way_too(void)
+{
+	static const __u32 level_ms[] = {150, 130}, event[] = {SIAD_EVENT_LOSS, SIAD_EVENT_NONE};
+
+	for (int i = 0; i < 2; i++) {
+		struct sender f = after_loss();
+
+		drain_to(&f, 100 * MS);
+		f.s.cwnd = f.s.incthresh = 300;
+		CHECK_EQ(round_trip(&f, level_ms[i] * MS), SIAD_EVENT_NONE);
+		CHECK_EQ(round_trip(&f, level_ms[i] * MS), SIAD_EVENT_NONE);
+		CHECK_EQ(round_trip(&f, 115 * MS), event[i]);
+		CHECK_EQ(f.s.peak_queue_us, 50 * MS);
+	}
+}
+
 int main(void)
 {
 	d1_nearly_rtt_min_counts_as_drained();
 	d2_a_few_late_acks_are_not_rtt_curr();
 	d3_rtt_min_follows_a_longer_path_but_not_a_queue();
+	d3_a_jump_of_the_maximum_has_rtt_min_checked();
 	d4_the_window_covers_the_wait_for_acks();
 	d5_the_path_held_no_more_than_it_delivered();
 	d6_fast_increase_on_a_full_link_follows_num_rtt();
@@ -188,8 +221,9 @@ int main(void)
 	d8_only_light_loss_without_a_queue_is_noise();
 	d9_a_tiny_buffer_is_not_overflowed_every_few_round_trips();
 	d10_the_step_doubles_while_growth_makes_no_queue();
-	d11_additional_decreases_stop_at_a_sliver();
-	d13_company_stretches_num_rtt_but_not_num_ms();
+	d11_additional_decreases_stop_when_they_cannot_help();
+	d13_in_company_the_step_is_halfway_to_renos();
 	d14_a_small_window_halves_in_a_crowd();
+	d15_a_flow_that_an_overflow_spared_gives_way_too();
 	return failures != 0;
 }

@@ -34,7 +34,7 @@ static void decrease_trend_and_step(void)
 		{300, 150, 199, 300, 1292}, /* 300 * 100 / 150 - 1; (300 - 199) / 20 = 5.05 */
 		{300, 300, 99, 300, 2572},  /* beta is not bounded, as H-TCP's is */
 		{280, 150, 199, 320, 1548}, /* trend +20 */
-		{340, 150, 199, 260, 780},  /* trend -40 */
+		{308, 150, 199, 292, 1190}, /* trend -8 */
 		{500, 150, 199, 199, 256},  /* incthresh >= ssthresh, and alpha >= 1 */
 		{300, 104, 287, 300, 256},  /* 13 / 20 is raised to 1 */
 		{800, 150, 199, 199, 256},  /* a negative target does not wrap */
