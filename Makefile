@@ -11,7 +11,7 @@ SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
 AS_ROOT := $(if $(SUDO),-exec "sudo --preserve-env=CI$(COMMA)SIAD_LONG_TESTS env 'PATH=$(PATH)'")
 GO_BUILD := CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X main.version=$(VERSION)'
 MODULES := $(patsubst %/go.mod,%,$(shell find . -name go.mod -not -path './out/*'))
-C_SOURCES := $(wildcard bpf/*.c bpf/*.h bpf/*/*.c bpf/*/*.h)
+C_SOURCES := $(wildcard bpf/*.[ch] bpf/test/testdata/*.[ch])
 
 # Build tools are installed by version, which keeps them out of go.mod.
 GOLANGCI_LINT_VERSION := v2.15.0

@@ -149,7 +149,9 @@ SIAD_INLINE void follow_trend(struct siad *s, __u32 cwnd_max)
 
 	s->incthresh = clamp_u32(sub_sat(2 * cwnd_max, prev_cwnd_max), s->ssthresh, MAX_CWND);
 	s->shrinking = cwnd_max < prev_cwnd_max;
-	s->verifying = cwnd_max > prev_cwnd_max + prev_cwnd_max / 8 + 2; /* D3 */
+	/* Heavy jitter would hide what the check looks for (D3). */
+	s->verifying = cwnd_max > prev_cwnd_max + prev_cwnd_max / 8 + 2 &&
+		       s->rtt.jitter_us <= s->rtt.min_us / 16;
 	if (cwnd_max + cwnd_max / 32 + 2 < prev_cwnd_max)
 		s->shared_epochs = SHARED_EPOCHS;
 	s->prev_cwnd_max = cwnd_max;
@@ -158,7 +160,7 @@ SIAD_INLINE void follow_trend(struct siad *s, __u32 cwnd_max)
 /*
  * Fast Increase: alpha grows as much as cwnd did, which doubles it every round trip. On a full link
  * that can only overshoot, so there it stops at one more than the step that would have built our
- * part of the queue in Num_RTT round trips (D6). In company it creeps (D13).
+ * part of the queue in Num_RTT round trips (D6). In company it creeps past the last maximum (D13).
  */
 SIAD_INLINE void fast_increase(struct siad *s, __u32 growth)
 {
@@ -166,7 +168,8 @@ SIAD_INLINE void fast_increase(struct siad *s, __u32 growth)
 
 	if (s->shallow || link_is_full(s)) {
 		__u32 queued = s->cwnd - without_queue(s, s->cwnd, rtt_curr_us(&s->rtt));
-		__u32 rounds = s->shared_epochs ? 8 * s->num_rtt : s->num_rtt;
+		bool creeping = s->shared_epochs && s->cwnd >= s->prev_cwnd_max;
+		__u32 rounds = creeping ? 8 * s->num_rtt : s->num_rtt;
 
 		limit = min_u32(limit, SIAD_ONE + scale(queued, SIAD_ONE, rounds));
 	}

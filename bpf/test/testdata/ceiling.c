@@ -57,6 +57,7 @@ static void a_queue_that_will_not_drain_is_competed_for(void)
 	CHECK_EQ(stand_at(&f, 200 * MS), SIAD_EVENT_NONE);
 
 	/* The competitor leaves, and our next decrease empties the queue. */
+	set_rtt(&f.s, 100 * MS, 220 * MS);
 	CHECK_EQ(lose(&f, 1, f.s.cwnd), SIAD_EVENT_LOSS);
 	drain_to(&f, 100 * MS);
 	CHECK_EQ(ceiling_state(&f.s), SIAD_CEILING_HOLDING);

@@ -17,15 +17,15 @@ var gate = []struct {
 	algorithm Algorithm
 	checks    []Check
 }{
-	{"buffer-0.1", standard.buffer(0.1), siad, []Check{full(97), below(queueFloor, 3), atMost(loss, 1)}},
-	{"buffer-0.5", standard, siad, append([]Check{full(97), below(queueFloor, 3), atMost(loss, 0.5)}, epochOnTarget...)},
-	{"buffer-2", standard.buffer(2), siad, []Check{full(97), below(queueFloor, 3), atMost(loss, 0.5)}},
-	{"loss-0.5", standard.loss(0.5), siad, []Check{full(85)}},
-	{"ecn", ecn, siad, []Check{full(80), atMost(queueDelay, 5)}},
-	{"four-flows", standard.buffer(1).times(4), siad, []Check{full(97), atMost(loss, 2)}},
-	{"beside-cubic", standard.rtt(20 * millisecond).buffer(2).beside(cubicFlow), siad, []Check{atLeast(cubicShare, 20), atMost(cubicShare, 80)}},
+	{"buffer-0.1", standard.buffer(0.1), siad, []Check{full(99), below(queueFloor, 2), atMost(loss, 0.3)}},
+	{"buffer-0.5", standard, siad, append([]Check{full(99.5), below(queueFloor, 2), atMost(loss, 0.15)}, epochOnTarget...)},
+	{"buffer-2", standard.buffer(2), siad, []Check{full(99.5), below(queueFloor, 2), atMost(loss, 0.2)}},
+	{"loss-1", standard.loss(1), siad, []Check{full(97), atMost(loss, 0.5)}},
+	{"ecn", ecn, siad, []Check{full(99), atMost(queueDelay, 3)}},
+	{"four-flows", standard.buffer(1).times(4), siad, []Check{full(98), atMost(loss, 0.7)}},
+	{"beside-cubic", standard.rtt(20 * millisecond).buffer(2).beside(cubicFlow), siad, []Check{atLeast(cubicShare, 25), atMost(cubicShare, 80)}},
 	{"knob", standard.beside(scenario.Flow{CC: scenario.SIAD}), siadAt(10), []Check{atLeast(firstOverSecond, 1.2)}},
-	{"max-delay", standard.buffer(2), siadUnder(targetCeiling), []Check{full(95), atMost(queueDelay, 10)}},
+	{"max-delay", standard.buffer(2), siadUnder(targetCeiling), []Check{full(99), atMost(queueDelay, 5)}},
 }
 
 // TestRegressionGate runs the embedded SIAD in virtual time, so the machine's load does not matter.
