@@ -5,3 +5,29 @@ var BuiltInObject = _AlgorithmBytes
 
 // WriteRecord stands in for another version's attach.
 func WriteRecord(opts Options, document any) error { return opts.pins().writeJSON(recordPin, document) }
+
+// VerifiedInstructions loads the algorithm and says how far the verifier walked each callback.
+func VerifiedInstructions() (map[string]uint32, error) {
+	spec, err := algorithmSpec(nil)
+	if err != nil {
+		return nil, err
+	}
+	l := newLinker()
+	defer l.Close()
+	if err := l.openShared("", 1); err != nil {
+		return nil, err
+	}
+	a, err := l.loadAlgorithm(spec)
+	if err != nil {
+		return nil, err
+	}
+	counts := map[string]uint32{}
+	for callback, program := range a.programs {
+		info, err := program.Info()
+		if err != nil {
+			return nil, err
+		}
+		counts[callback], _ = info.VerifiedInstructions()
+	}
+	return counts, nil
+}
