@@ -134,7 +134,8 @@ var siadTrials = []trial{
 		[]scenario.Flow{{CC: "siad"}}, 0, 28 * s,
 		func(t *testing.T, r scenario.Result) {
 			flow := r.Flows[0].Series
-			between(t, "doublings of the RTO", slices.Max(flow.Backoff), 5, 6)
+			// The fifth timeout comes after 31 RTOs, and the RTO is 0.28 to 0.35 s, as the queue stood.
+			between(t, "doublings of the RTO", slices.Max(flow.Backoff), 4, 5)
 			between(t, "packets sent late in the outage", mean(during(flow.OfferedMbps, 5, 13))*8e6/12e3, 1, 3.1)
 			resumed := 13 + float64(slices.IndexFunc(flow.DeliveredMbps[130:], func(v float32) bool { return v > 0 }))/10
 			between(t, "the first RTO after the outage", resumed, 13, 23)
