@@ -2,6 +2,7 @@ package traffic_test
 
 import (
 	"errors"
+	"fmt"
 	"math"
 	"runtime"
 	"slices"
@@ -96,6 +97,17 @@ var emulatorTrials = []trial{
 	{
 		"Reno with a BDP of buffer", smallPath(44), []scenario.Flow{{CC: "reno", IPv6: true}}, 4 * s, 14 * s,
 		func(t *testing.T, r scenario.Result) { between(t, "utilization", r.UtilizationPercent, 99.8, 100) },
+	},
+	{
+		"the receiver delays its ACKs unless told not to", smallPath(200),
+		[]scenario.Flow{{CC: "reno"}, {CC: "reno", IPv6: true}, {CC: "reno", NoDelayedACK: true}, {CC: "reno", NoDelayedACK: true, IPv6: true}},
+		6 * s, 12 * s,
+		func(t *testing.T, r scenario.Result) {
+			for i, want := range []float64{0.5, 0.5, 1, 1} {
+				flow := r.Flows[i]
+				between(t, fmt.Sprint("ACKs per packet of flow ", i+1), float64(flow.ACKs)/float64(flow.Packets), want-0.1, want+0.1)
+			}
+		},
 	},
 	{
 		"transfers take their round trips", smallPath(100),

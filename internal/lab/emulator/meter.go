@@ -37,7 +37,7 @@ type tally struct {
 
 // flowTally is what one flow did in some time. Its bytes are those of whole IP packets.
 type flowTally struct {
-	packets, drops             int64
+	packets, drops, acks       int64
 	offeredBytes, crossedBytes int64
 	payloadBytes               int64 // complete at the receiver
 }

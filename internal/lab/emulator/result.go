@@ -52,6 +52,7 @@ func (m *meter) flowResult(f *flow) scenario.FlowResult {
 		RTTMeanMS:    ratio(ms(f.rttSum), float64(f.rttSamples)),
 		Packets:      f.total.packets,
 		Drops:        f.total.drops,
+		ACKs:         f.total.acks,
 		CompletionMS: f.completionMS,
 		Unfinished:   f.transfers - len(f.completionMS),
 		Series:       f.series,

@@ -208,7 +208,10 @@ func (t *traffic) replied(now time.Duration, p *packet) time.Duration {
 	}
 	now -= c.lag
 	more := c.noteACK(p)
-	t.meter.countFlow(now, c, func(tally *flowTally) { tally.payloadBytes += more })
+	t.meter.countFlow(now, c, func(tally *flowTally) {
+		tally.acks++
+		tally.payloadBytes += more
+	})
 	return now
 }
 

@@ -55,6 +55,8 @@ type FlowResult struct {
 	RTTMeanMS float64 `json:"rtt_mean_ms"`
 	Packets   int64   `json:"packets"`
 	Drops     int64   `json:"drops"`
+	// ACKs is the number of packets that the receiver sent back.
+	ACKs int64 `json:"acks,omitempty"`
 
 	// CompletionMS has, for each transfer that began after the warm-up, the time from its
 	// first SYN until the sender had the ACK of its last byte. Unfinished ones are only counted.
