@@ -78,9 +78,9 @@ func (f *runFlags) run(cmd *cobra.Command) error {
 	} else {
 		err = printResult(cmd.OutOrStdout(), s, result)
 	}
-	if result.Stalled {
-		fmt.Fprintf(cmd.ErrOrStderr(), "siad-lab: do not trust this run: the emulator was up to %.1f ms late. %s\n",
-			result.WorstLatenessMS, stallAdvice(result))
+	if flaw := result.Flaw(); flaw != "" {
+		fmt.Fprintf(cmd.ErrOrStderr(), "siad-lab: do not trust this run (%s): the emulator was up to %.1f ms late. %s\n",
+			flaw, result.WorstLatenessMS, flawAdvice(result))
 	}
 	if err != nil || f.series == "" {
 		return err
@@ -95,9 +95,9 @@ func (f *runFlags) run(cmd *cobra.Command) error {
 	return errors.Join(writeSeriesCSV(file, result), file.Close())
 }
 
-func stallAdvice(r scenario.Result) string {
+func flawAdvice(r scenario.Result) string {
 	if r.VirtualTime {
-		return "The guest's processor is too slow for this path: use --real-time."
+		return "Lower the rate, or use --real-time."
 	}
 	return "Repeat it on a quieter machine, or without --real-time."
 }

@@ -39,7 +39,7 @@ func runTrials(t *testing.T, kernel string, trials ...trial) []scenario.Result {
 	must(t, err)
 	for i, c := range trials {
 		t.Run(c.name, func(t *testing.T) {
-			if results[i].Stalled {
+			if results[i].Overloaded {
 				t.Errorf("the emulator was %.2f ms late", results[i].WorstLatenessMS)
 			}
 			c.check(t, results[i])

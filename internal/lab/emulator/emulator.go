@@ -90,8 +90,8 @@ type emulator struct {
 
 	// receiverLag is how long a packet for the receiver may wait for the next wake-up.
 	// Its ACK is dated back, and so still reaches the sender on time.
-	receiverLag   time.Duration
-	worstLateness time.Duration
+	receiverLag time.Duration
+	lateness    lateness
 }
 
 func newEmulator(n *Network, s scenario.Scenario, keepBytes int) *emulator {
@@ -101,6 +101,7 @@ func newEmulator(n *Network, s scenario.Scenario, keepBytes int) *emulator {
 		traffic:  &traffic{sender: n.Sender, meter: m, backlog: backlogBytes(s.Path)},
 		sender:   newPort(n.Sender, pl),
 		receiver: newPort(n.Receiver, pl),
+		lateness: newLateness(s),
 	}
 	if len(s.Flows) > 0 { // other applications would notice
 		e.receiverLag = min(maxReceiverLag, s.ShortestRTT()/4)
@@ -169,7 +170,7 @@ func (e *emulator) serveSender(now time.Duration) error {
 	due, p := e.path.toSender.pop()
 	defer e.path.pool.put(p)
 	if e.path.meter.measures(due) {
-		e.worstLateness = max(e.worstLateness, now-due)
+		e.lateness.add(now - due)
 	}
 	if err := e.sender.write(p); err != nil {
 		return err
@@ -220,11 +221,8 @@ func (e *emulator) result() scenario.Result {
 	for _, f := range e.traffic.flows {
 		r.Flows = append(r.Flows, m.flowResult(f))
 	}
-	// ACKs that are late come in a burst. The burst that they release must fit well in the buffer.
-	packetsPerSecond := e.path.CapacityBits(0, m.to) / 8 / scenario.PacketBytes / m.to.Seconds()
-	bufferS := cmp.Or(e.path.Policer.Std().Seconds(), float64(r.BufferPackets)/packetsPerSecond)
-	r.VirtualTime, r.WorstLatenessMS = e.VirtualTime, ms(e.worstLateness)
-	r.Stalled = e.worstLateness.Seconds() > max(0.001, min(bufferS, e.path.RTT.Std().Seconds())/2)
+	r.VirtualTime = e.VirtualTime
+	e.lateness.judge(&r)
 
 	var host unix.Utsname
 	if unix.Uname(&host) == nil {

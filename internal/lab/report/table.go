@@ -72,7 +72,7 @@ func resultTable(f *experiment.Finding, cases []experiment.Case) table {
 				for _, m := range f.Metrics {
 					means = append(means, formatMean(cell.Stats[m.Key], m.Digits))
 				}
-				text = strings.Join(means, " / ") + stallNote(cell)
+				text = strings.Join(means, " / ") + flawNote(cell)
 			}
 			cells = append(cells, text)
 		}
@@ -91,7 +91,7 @@ func cellTable(f *experiment.Finding, cases []experiment.Case) table {
 			if cell.Case != c.Name {
 				continue
 			}
-			cells := []string{c.Name, about(c), cell.Algorithm.Name + stallNote(cell)}
+			cells := []string{c.Name, about(c), cell.Algorithm.Name + flawNote(cell)}
 			if c.Name == f.Name {
 				cells[0] = ""
 			}
@@ -196,9 +196,11 @@ func about(c experiment.Case) string {
 	return c.About
 }
 
-func stallNote(cell *experiment.Cell) string {
-	if slices.ContainsFunc(cell.Runs, func(r experiment.Run) bool { return r.Result.Stalled }) {
-		return " (the machine stalled)"
+func flawNote(cell *experiment.Cell) string {
+	for _, r := range cell.Runs {
+		if flaw := r.Result.Flaw(); flaw != "" {
+			return " (" + flaw + ")"
+		}
 	}
 	return ""
 }

@@ -38,9 +38,22 @@ type Result struct {
 	Kernel      string `json:"kernel"`
 	VirtualTime bool   `json:"virtual_time"`
 	// WorstLatenessMS is the most that the emulator was behind its schedule.
-	// Stalled says that this was enough to spoil the result.
+	// In real time, Stalled says that this was enough to spoil the result. Virtual time
+	// cannot stall, but is Overloaded if the guest's processor was too slow throughout.
 	WorstLatenessMS float64 `json:"worst_lateness_ms"`
 	Stalled         bool    `json:"stalled"`
+	Overloaded      bool    `json:"overloaded"`
+}
+
+// Flaw says why the result cannot be trusted, or is empty.
+func (r Result) Flaw() string {
+	switch {
+	case r.VirtualTime && r.Overloaded:
+		return "too fast for virtual time"
+	case !r.VirtualTime && r.Stalled:
+		return "the machine stalled"
+	}
+	return ""
 }
 
 // FlowResult is what one Flow achieved, over all its connections.
