@@ -5,7 +5,6 @@ package main
 import (
 	"context"
 	"errors"
-	"fmt"
 	"io"
 	"os"
 	"os/signal"
@@ -13,12 +12,12 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/tcp-siad/siad/internal/safetext"
+	"github.com/tcp-siad/siad/internal/cli"
 )
 
 const (
-	exitFailure = 1
-	exitUsage   = 2
+	exitFailure = cli.ExitFailure
+	exitUsage   = cli.ExitUsage
 )
 
 func main() {
@@ -28,32 +27,12 @@ func main() {
 }
 
 func execute(ctx context.Context, args []string, stdout, stderr io.Writer) int {
-	root := newRootCommand()
-	root.SetArgs(args)
-	root.SetOut(stdout)
-	root.SetErr(stderr)
-	// Whatever fails before a command starts is a fault in the command line.
-	started := false
-	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error {
-		err := cmd.ValidateFlagGroups()
-		started = err == nil
+	return cli.Run(ctx, newRootCommand(), args, stdout, stderr, func(err error) error {
+		if ctx.Err() != nil {
+			return errors.New("interrupted; finished runs in virtual time are cached")
+		}
 		return err
-	}
-
-	cmd, err := root.ExecuteContextC(ctx)
-	switch {
-	case err == nil:
-		return 0
-	case ctx.Err() != nil:
-		fmt.Fprintln(stderr, "siad-lab: interrupted; finished runs in virtual time are cached")
-		return exitFailure
-	}
-	fmt.Fprintln(stderr, "siad-lab:", safetext.Lines(err.Error()))
-	if !started || errors.As(err, new(badUsageError)) {
-		fmt.Fprintf(stderr, "Run '%s --help' for usage.\n", cmd.CommandPath())
-		return exitUsage
-	}
-	return exitFailure
+	})
 }
 
 func newRootCommand() *cobra.Command {
@@ -63,10 +42,7 @@ func newRootCommand() *cobra.Command {
 		Long: `siad-lab sends real Linux TCP through an emulated bottleneck and measures it.
 By default it runs in a QEMU guest in virtual time, which needs no root and
 does not depend on this machine's load.`,
-		Example:           `  siad-lab run --cc siad --cc cubic --rate 20M --rtt 50ms --buffer 1`,
-		SilenceErrors:     true,
-		SilenceUsage:      true,
-		DisableAutoGenTag: true,
+		Example: `  siad-lab run --cc siad --cc cubic --rate 20M --rtt 50ms --buffer 1`,
 	}
 	root.AddCommand(
 		newRunCommand(),
@@ -78,7 +54,4 @@ does not depend on this machine's load.`,
 	return root
 }
 
-type badUsageError struct{ error }
-
-// usageError marks err as a fault in the command line.
-func usageError(err error) error { return badUsageError{err} }
+func usageError(err error) error { return cli.Usage(err) }

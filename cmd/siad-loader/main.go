@@ -4,6 +4,7 @@ package main
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -12,40 +13,19 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/tcp-siad/siad/internal/safetext"
+	"github.com/tcp-siad/siad/internal/cli"
 	"github.com/tcp-siad/siad/loader"
-)
-
-const (
-	exitFailure = 1
-	exitUsage   = 2
 )
 
 func main() { os.Exit(run(os.Args[1:], os.Stdout, os.Stderr)) }
 
 func run(args []string, stdout, stderr io.Writer) int {
-	root := newRootCommand()
-	root.SetArgs(args)
-	root.SetOut(stdout)
-	root.SetErr(stderr)
-	// Whatever fails before a command starts is a fault in the command line.
-	started := false
-	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error {
-		err := cmd.ValidateFlagGroups()
-		started = err == nil
+	return cli.Run(context.Background(), newRootCommand(), args, stdout, stderr, func(err error) error {
+		if errors.Is(err, loader.ErrInvalid) {
+			return cli.Usage(err)
+		}
 		return err
-	}
-
-	cmd, err := root.ExecuteC()
-	if err == nil {
-		return 0
-	}
-	fmt.Fprintln(stderr, "siad-loader:", safetext.Lines(err.Error()))
-	if !started || errors.As(err, new(usageError)) || errors.Is(err, loader.ErrInvalid) {
-		fmt.Fprintf(stderr, "Run '%s --help' for usage.\n", cmd.CommandPath())
-		return exitUsage
-	}
-	return exitFailure
+	})
 }
 
 func newRootCommand() *cobra.Command {
@@ -59,10 +39,7 @@ It needs root, or CAP_BPF, CAP_PERFMON and CAP_NET_ADMIN.`,
   siad-loader attach --oneshot --default    # use it for all new connections
   siad-loader set --dport 443 --num-rtt 10  # give some of them a larger share
   siad-loader detach                        # undo all of it`,
-		Version:           buildVersion(),
-		SilenceErrors:     true,
-		SilenceUsage:      true,
-		DisableAutoGenTag: true,
+		Version: buildVersion(),
 	}
 	root.SetVersionTemplate(versionLine())
 	root.InitDefaultHelpFlag() // or --help would take the next flag for its value
@@ -103,10 +80,7 @@ func (g *globals) open() (*loader.Handle, error) {
 	return loader.Open(g.options())
 }
 
-// usageError is a fault in the command line.
-type usageError struct{ error }
-
-func usageErrorf(format string, args ...any) error { return usageError{fmt.Errorf(format, args...)} }
+func usageErrorf(format string, args ...any) error { return cli.Usage(fmt.Errorf(format, args...)) }
 
 func noArgs(cmd *cobra.Command, args []string) error {
 	if len(args) > 0 {

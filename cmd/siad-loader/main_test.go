@@ -7,6 +7,8 @@ import (
 	"testing"
 
 	"github.com/spf13/cobra"
+
+	"github.com/tcp-siad/siad/internal/cli"
 )
 
 // runIn gives the command a pin folder in which nothing is attached.
@@ -48,7 +50,7 @@ func TestBadUsageExitsWithTwo(t *testing.T) {
 		"status --\x1b[2J":                    `\x1b[2J`,
 	} {
 		code, stdout, stderr := runIn(t, strings.Fields(line)...)
-		if code != exitUsage || stdout != "" || !strings.Contains(stderr, want) || !strings.Contains(stderr, "--help") {
+		if code != cli.ExitUsage || stdout != "" || !strings.Contains(stderr, want) || !strings.Contains(stderr, "--help") {
 			t.Errorf("%q: exit %d, stdout %q, stderr %q; want %q", line, code, stdout, stderr, want)
 		}
 	}
@@ -61,7 +63,7 @@ func TestCheckConfig(t *testing.T) {
 		output string
 	}{
 		"version: 1\nrules: [{dport: 1, num_rtt: 9}]": {0, "is valid, with 1 rule\n"},
-		"version: 1\nrules: [{dev: a/b, num_rtt: 9}]": {exitFailure, "siad.yaml:2: "},
+		"version: 1\nrules: [{dev: a/b, num_rtt: 9}]": {cli.ExitFailure, "siad.yaml:2: "},
 	} {
 		if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
 			t.Fatal(err)
