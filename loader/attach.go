@@ -126,6 +126,7 @@ func (a *attachment) survey() (err error) {
 		return err
 	}
 	a.record.Format = pinFormat
+	a.record.ConfigFile = cmp.Or(a.opts.ConfigFile, a.record.ConfigFile)
 	if name := currentDefault(); name != a.record.Name && (unrecorded || a.opts.MakeDefault) {
 		a.record.PreviousDefault = name
 	}

@@ -59,6 +59,9 @@ type Options struct {
 	AwaitSockoptCgroup bool
 	// Config, if not nil, is applied as by [Handle.Apply].
 	Config *Config
+	// ConfigFile says where the settings are kept. It is not read, only recorded for [Status].
+	// If empty, an earlier one stays.
+	ConfigFile string
 }
 
 var validName = regexp.MustCompile(`^[A-Za-z0-9_]{1,15}$`)

@@ -16,6 +16,7 @@ type record struct {
 	Name            string    `json:"name"`
 	AttachedAt      time.Time `json:"attached_at"`
 	PreviousDefault string    `json:"previous_default"`
+	ConfigFile      string    `json:"config_file,omitempty"`
 
 	// Hash is that of the code in the map OpsID. An attach writes the two once it has finished
 	// with that map, so any other registered map is from an interrupted one.

@@ -13,6 +13,7 @@ type Status struct {
 	IsDefault       bool   // in the caller's network namespace
 	PreviousDefault string // what Detach restores
 	SockoptCgroup   string // empty if the socket options are off
+	ConfigFile      string // as given to Attach
 
 	Default      Settings // in force, with nothing left out
 	Floor        uint32
@@ -48,7 +49,8 @@ func (h *Handle) Status() (Status, error) {
 	defer flows.Close()
 	return Status{
 		Name: rec.Name, Registered: id != 0, Hash: rec.Hash, Format: rec.Format, AttachedAt: rec.AttachedAt,
-		IsDefault: currentDefault() == rec.Name, PreviousDefault: rec.PreviousDefault, SockoptCgroup: rec.SockoptCgroup,
+		IsDefault: currentDefault() == rec.Name, PreviousDefault: rec.PreviousDefault,
+		SockoptCgroup: rec.SockoptCgroup, ConfigFile: rec.ConfigFile,
 		Default: c.defaults(), Floor: c.floor(), Rules: len(c.Entries), PendingRules: c.pendingRules(), MinRateRules: c.minRateRules,
 		Flows: all.active(), MaxFlows: int(flows.MaxEntries()),
 	}, nil

@@ -52,7 +52,7 @@ Flags beat the config file. Rules made with set stay.`,
 	cmd.Flags().SortFlags = false
 	cmd.Flags().BoolVar(&oneshot, "oneshot", false, "register and return, with no metrics and no tuner")
 	cmd.Flags().BoolVar(&makeDefault, "default", false, "also set net.ipv4.tcp_congestion_control")
-	wordFlag(cmd, "config", "read this `FILE` (default \""+config.DefaultPath+"\", if it exists)", &opts.ConfigPath)
+	wordFlag(cmd, "config", "read this `FILE` (default: a running daemon's, or "+config.DefaultPath+" if it exists)", &opts.ConfigPath)
 	cmd.Flags().BoolVar(&opts.WatchConfig, "watch-config", false, "reload the config file whenever it changes")
 	addOptionFlags(cmd, &opts.Flags)
 	log.add(cmd)

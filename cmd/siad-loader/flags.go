@@ -95,25 +95,3 @@ func addSelectorFlags(cmd *cobra.Command, selector *config.Selector) {
 	textFlag(cmd, "dst", "select by remote address or prefix (`CIDR`)", &selector.Dst)
 	wordFlag(cmd, "dev", "select by the `NAME` of the outgoing device", &selector.Dev)
 }
-
-// saveFlags say whether, and where, a change of the rules is also written.
-type saveFlags struct {
-	save bool
-	path string
-}
-
-func (s *saveFlags) add(cmd *cobra.Command) {
-	s.path = config.DefaultPath
-	cmd.Flags().BoolVar(&s.save, "save", false, "make the same change in the config file, to outlast a reboot")
-	wordFlag(cmd, "config", "the `FILE` for --save (default \""+config.DefaultPath+"\")", &s.path)
-}
-
-func (s *saveFlags) check(cmd *cobra.Command) error {
-	switch {
-	case s.save && cmd.Flags().Changed("flow"):
-		return usageErrorf("a rule for one flow ends with its connection, and cannot be saved: leave out --save")
-	case !s.save && cmd.Flags().Changed("config"):
-		return usageErrorf("--config names the file for --save: give both or neither")
-	}
-	return nil
-}

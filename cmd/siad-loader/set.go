@@ -10,7 +10,6 @@ import (
 
 	"github.com/tcp-siad/siad/internal/config"
 	"github.com/tcp-siad/siad/internal/daemon"
-	"github.com/tcp-siad/siad/internal/safetext"
 	"github.com/tcp-siad/siad/loader"
 )
 
@@ -41,6 +40,9 @@ A low Num_RTT takes capacity from others on the path.`,
 			}
 			handle, err := g.open()
 			if err != nil {
+				return err
+			}
+			if err := file.choosePath(cmd, handle); err != nil {
 				return err
 			}
 			if file.save {
@@ -84,20 +86,13 @@ func reportSet(cmd *cobra.Command, g *globals, handle *loader.Handle, rule loade
 	if at := slices.IndexFunc(rules, func(r loader.Rule) bool { return r.Selector == rule.Selector }); at >= 0 {
 		rule = rules[at]
 	}
-	printChange(cmd, fmt.Sprintf("%v: %s", rule.Selector, describeSettings(rule.Settings)), file)
+	file.printChange(cmd, fmt.Sprintf("%v: %s", rule.Selector, describeSettings(rule.Settings)))
 	if daemon.PID(g.options().PinDir) == 0 {
 		warnOfNoDaemon(cmd, needsTuner, rule.Pending)
 	} else if rule.Pending {
 		warn(cmd.ErrOrStderr(), rule.Selector.String()+" does not exist; the rule takes effect when it appears")
 	}
 	return nil
-}
-
-func printChange(cmd *cobra.Command, change string, file saveFlags) {
-	if file.save {
-		change += " (saved to " + file.path + ")"
-	}
-	fmt.Fprintln(cmd.OutOrStdout(), safetext.Line(change))
 }
 
 func warnOfNoDaemon(cmd *cobra.Command, minRate, pending bool) {

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -80,6 +81,7 @@ func (r statusReport) print(out io.Writer) error {
 	t.row("Flows:", fmt.Sprint(r.Flows))
 	t.row("Settings:", fmt.Sprintf("%s, min-num-rtt %d", describeSettings(r.Default), r.Floor))
 	t.row("Rules:", fmt.Sprint(r.Rules)+choose(r.PendingRules > 0, fmt.Sprintf(", %d waiting for a cgroup or device", r.PendingRules), ""))
+	t.row("Config file:", cmp.Or(r.ConfigFile, "none"))
 	t.row("Socket options:", choose(r.SockoptCgroup != "", "in cgroup "+r.SockoptCgroup, "off"))
 	t.row("Daemon:", choose(r.daemonPID != 0, fmt.Sprintf("running, pid %d", r.daemonPID),
 		"not running"+choose(r.MinRateRules > 0, ", so no min-rate is kept", "")))
@@ -105,6 +107,7 @@ type statusJSON struct {
 	MinNumRTT       uint32         `json:"min_num_rtt"`
 	Rules           int            `json:"rules"`
 	PendingRules    int            `json:"pending_rules"`
+	ConfigFile      string         `json:"config_file"`
 	SockoptCgroup   string         `json:"sockopt_cgroup"`
 	DaemonPID       int            `json:"daemon_pid"`
 	AttachedAt      time.Time      `json:"attached_at,omitzero"`
@@ -129,7 +132,7 @@ func (r statusReport) json() statusJSON {
 		Registered: r.Registered, Name: r.Name, Default: r.IsDefault, PreviousDefault: r.PreviousDefault,
 		Flows: r.Flows, OldCodeSockets: r.sockets.OldCode, Listeners: listeners,
 		Settings: newSettingsJSON(r.Default), MinNumRTT: r.Floor, Rules: r.Rules, PendingRules: r.PendingRules,
-		SockoptCgroup: r.SockoptCgroup, DaemonPID: r.daemonPID,
+		ConfigFile: r.ConfigFile, SockoptCgroup: r.SockoptCgroup, DaemonPID: r.daemonPID,
 		AttachedAt: r.AttachedAt, Code: r.Hash, PinFormat: r.Format,
 	}
 }

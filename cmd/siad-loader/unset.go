@@ -41,6 +41,9 @@ returns at the next reload, unless --save removes it there too.`,
 			if err != nil {
 				return err
 			}
+			if err := file.choosePath(cmd, handle); err != nil {
+				return err
+			}
 			if err := unset(handle, selector, file); err != nil {
 				return err
 			}
@@ -85,12 +88,12 @@ func clearFileDefault(handle *loader.Handle) error {
 
 func reportUnset(cmd *cobra.Command, handle *loader.Handle, selector loader.Selector, file saveFlags) error {
 	if selector.Kind != loader.KindDefault {
-		printChange(cmd, selector.String()+": removed", file)
+		file.printChange(cmd, selector.String()+": removed")
 		return nil
 	}
 	status, err := handle.Status()
 	if err == nil {
-		printChange(cmd, "default: "+describeSettings(status.Default), file)
+		file.printChange(cmd, "default: "+describeSettings(status.Default))
 	}
 	return err
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"log/slog"
+	"path/filepath"
 	"runtime/debug"
 	"time"
 
@@ -34,14 +35,44 @@ func (o Options) load() (config.Config, error) {
 	return c, err
 }
 
+// configFile is the file that load reads, named so that any other command finds it.
+func (o Options) configFile() (string, error) {
+	return filepath.Abs(cmp.Or(o.ConfigPath, config.DefaultPath))
+}
+
 // Attach registers SIAD with the settings of the file and the flags, and
 // leaves nothing running.
 func Attach(opts Options) (*loader.Handle, loader.Outcome, error) {
+	// Beside a daemon, its file is the one that counts.
+	theirs := opts.fileOfRunningDaemon()
+	if opts.ConfigPath == "" && theirs != config.DefaultPath {
+		opts.ConfigPath = theirs
+	}
+	ours, err := opts.configFile()
+	if err != nil {
+		return nil, "", err
+	}
+	if opts.Loader.ConfigFile = cmp.Or(theirs, ours); opts.Loader.ConfigFile != ours {
+		opts.Logger.Warn("the daemon reads another file, and its next reload replaces the settings of this one", "file", theirs)
+	}
 	c, err := opts.load()
 	if err != nil {
 		return nil, "", err
 	}
 	return opts.attach(c)
+}
+
+func (o Options) fileOfRunningDaemon() string {
+	if PID(o.pinDir()) == 0 {
+		return ""
+	}
+	// Whatever is wrong with the pins, the attach repairs or reports it.
+	handle, err := loader.Open(o.Loader)
+	if err != nil {
+		return ""
+	}
+	status, _ := handle.Status()
+	return status.ConfigFile
 }
 
 func (o Options) attach(c config.Config) (*loader.Handle, loader.Outcome, error) {

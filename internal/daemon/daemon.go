@@ -4,7 +4,6 @@
 package daemon
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -42,10 +41,15 @@ type daemon struct {
 // Run attaches SIAD and serves until ctx ends or SIAD is detached, reloading
 // on each signal from reloads. SIAD stays registered when it returns.
 func Run(ctx context.Context, opts Options, reloads <-chan os.Signal) error {
+	file, err := opts.configFile()
+	if err != nil {
+		return err
+	}
+	opts.Loader.ConfigFile = file
 	// At boot the daemon starts before the services whose cgroups it is given.
 	opts.Loader.AwaitSockoptCgroup = true
 	d := &daemon{Options: opts}
-	d.watch.path, d.pins.path = cmp.Or(opts.ConfigPath, config.DefaultPath), opts.pinDir()
+	d.watch.path, d.pins.path = file, opts.pinDir()
 	defer func() {
 		d.server.stop()
 		_ = d.claim.Close()
@@ -55,7 +59,7 @@ func Run(ctx context.Context, opts Options, reloads <-chan os.Signal) error {
 	}
 	d.notify(systemd.SdNotifyReady)
 
-	err := d.loop(ctx, reloads)
+	err = d.loop(ctx, reloads)
 	d.notify(systemd.SdNotifyStopping)
 	d.server.stop()
 	if errors.Is(err, loader.ErrNotAttached) {

@@ -118,8 +118,7 @@ func TestSavedRulesOutlastDetach(t *testing.T) {
 func TestARuleThatCannotBeSavedIsNotSet(t *testing.T) {
 	h := newHost(t)
 	h.run("attach --oneshot", 0)
-	h.config = filepath.Join(h.config, "below a file")
-	h.run("set --dport 3 --num-rtt 9 --save", 1, "nothing was changed")
+	h.run("set --dport 3 --num-rtt 9 --save --config "+filepath.Join(h.config, "below-a-file"), 1, "nothing was changed")
 	h.wantRules("default num-rtt 20 - file active")
 }
 

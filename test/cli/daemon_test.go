@@ -70,6 +70,25 @@ func TestReloadIsWholeOrNothing(t *testing.T) {
 	}
 }
 
+func TestSaveAndUpgradeUseTheDaemonsFile(t *testing.T) {
+	h := newHost(t)
+	file := h.config
+	h.dir, h.config = filepath.Split(file)
+	d := h.startDaemon("")
+	h.dir, h.config = t.TempDir(), ""
+	h.run("set --dport 1 --num-rtt 11 --save", 0, "saved to "+file)
+	h.run("status", 0, file)
+	h.run("attach --oneshot", 0)
+	h.wantRules("dport 1 num-rtt 11 - file active", "default num-rtt 20 - file active")
+
+	h.run("attach --oneshot --config "+os.DevNull, 0, "the daemon reads another file")
+	h.run("set --dport 2 --num-rtt 12 --save", 0, "saved to "+file)
+	h.run("set --dport 3 --num-rtt 13 --save --config other.yaml", 0, "SIAD was attached with "+file)
+	h.must(d.cmd.Process.Signal(syscall.SIGHUP))
+	d.awaitLog("msg=reloaded", 1)
+	h.wantRules("dport 1 num-rtt 11 - file active", "dport 2 num-rtt 12 - file active", "default num-rtt 20 - file active")
+}
+
 func TestWatchFollowsAConfigMap(t *testing.T) {
 	h := newHost(t)
 	dir := t.TempDir()

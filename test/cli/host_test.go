@@ -29,6 +29,7 @@ type host struct {
 	opts   loader.Options
 	config string
 	binary string
+	dir    string // in which commands run
 }
 
 func newHost(t *testing.T) *host {
@@ -52,13 +53,15 @@ func (h *host) writeConfig(text string) {
 	h.must(os.WriteFile(h.config, []byte("version: 1\n"+text), 0o600))
 }
 
-// command never lets siad-loader read or write the machine's own config file.
+// command never lets siad-loader read the machine's own config file.
 func (h *host) command(line string) *exec.Cmd {
 	args := append(strings.Fields(line), "--algorithm-name", h.opts.Name, "--pin-dir", h.opts.PinDir)
-	if args[0] == "attach" || args[0] == "check" || strings.Contains(line, "--save") {
+	if (args[0] == "attach" || args[0] == "check") && h.config != "" {
 		args = append(args, "--config", h.config)
 	}
-	return h.Command(h.binary, args...)
+	cmd := h.Command(h.binary, args...)
+	cmd.Dir = h.dir
+	return cmd
 }
 
 // run wants the exit code, and each of the phrases on stdout or stderr.
