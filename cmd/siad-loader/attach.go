@@ -17,6 +17,8 @@ import (
 	"github.com/tcp-siad/siad/metrics"
 )
 
+const defaultConfigUsage = "(default: a running daemon's, or " + config.DefaultPath + " if it exists)"
+
 func newAttachCommand(g *globals) *cobra.Command {
 	var (
 		opts                 = daemon.Options{Version: buildVersion()}
@@ -52,7 +54,7 @@ Flags beat the config file. Rules made with set stay.`,
 	cmd.Flags().SortFlags = false
 	cmd.Flags().BoolVar(&oneshot, "oneshot", false, "register and return, with no metrics and no tuner")
 	cmd.Flags().BoolVar(&makeDefault, "default", false, "also set net.ipv4.tcp_congestion_control")
-	wordFlag(cmd, "config", "read this `FILE` (default: a running daemon's, or "+config.DefaultPath+" if it exists)", &opts.ConfigPath)
+	wordFlag(cmd, "config", "read this `FILE` "+defaultConfigUsage, &opts.ConfigPath)
 	cmd.Flags().BoolVar(&opts.WatchConfig, "watch-config", false, "reload the config file whenever it changes")
 	addOptionFlags(cmd, &opts.Flags)
 	log.add(cmd)

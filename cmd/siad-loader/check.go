@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/tcp-siad/siad/internal/config"
+	"github.com/tcp-siad/siad/internal/daemon"
 	"github.com/tcp-siad/siad/internal/safetext"
 	"github.com/tcp-siad/siad/loader"
 )
@@ -27,6 +28,9 @@ It leaves nothing behind, and exits with 1 if a test fails.`,
 		Example: "  siad-loader check\n  siad-loader check --config-only --config new.yaml   # needs no privileges",
 		Args:    noArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
+			if path == "" {
+				path, _ = daemon.RunningConfigPath(g.options())
+			}
 			file := checkConfig(path)
 			if configOnly {
 				if file.Err == nil {
@@ -37,7 +41,7 @@ It leaves nothing behind, and exits with 1 if a test fails.`,
 			return printFindings(cmd, append(loader.Check(g.options()), file))
 		},
 	}
-	wordFlag(cmd, "config", "check this `FILE` (default \""+config.DefaultPath+"\", if it exists)", &path)
+	wordFlag(cmd, "config", "check this `FILE` "+defaultConfigUsage, &path)
 	cmd.Flags().BoolVar(&configOnly, "config-only", false, "check the file and not the host")
 	return cmd
 }

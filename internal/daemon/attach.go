@@ -43,16 +43,15 @@ func (o Options) configFile() (string, error) {
 // Attach registers SIAD with the settings of the file and the flags, and
 // leaves nothing running.
 func Attach(opts Options) (*loader.Handle, loader.Outcome, error) {
-	// Beside a daemon, its file is the one that counts.
-	theirs := opts.fileOfRunningDaemon()
-	if opts.ConfigPath == "" && theirs != config.DefaultPath {
-		opts.ConfigPath = theirs
-	}
+	theirs, running := RunningConfigPath(opts.Loader)
+	opts.ConfigPath = cmp.Or(opts.ConfigPath, theirs)
 	ours, err := opts.configFile()
 	if err != nil {
 		return nil, "", err
 	}
-	if opts.Loader.ConfigFile = cmp.Or(theirs, ours); opts.Loader.ConfigFile != ours {
+	if !running {
+		opts.Loader.ConfigFile = ours
+	} else if theirs = cmp.Or(theirs, config.DefaultPath); theirs != ours {
 		opts.Logger.Warn("the daemon reads another file, and its next reload replaces the settings of this one", "file", theirs)
 	}
 	c, err := opts.load()
@@ -62,17 +61,18 @@ func Attach(opts Options) (*loader.Handle, loader.Outcome, error) {
 	return opts.attach(c)
 }
 
-func (o Options) fileOfRunningDaemon() string {
-	if PID(o.pinDir()) == 0 {
-		return ""
+// RunningConfigPath returns the file of a running daemon, as config.Load takes it.
+func RunningConfigPath(opts loader.Options) (path string, running bool) {
+	if PID(cmp.Or(opts.PinDir, loader.DefaultPinDir)) == 0 {
+		return "", false
 	}
-	// Whatever is wrong with the pins, the attach repairs or reports it.
-	handle, err := loader.Open(o.Loader)
-	if err != nil {
-		return ""
+	// Whatever is wrong with the pins is for the caller to repair or report.
+	if handle, err := loader.Open(opts); err == nil {
+		if status, _ := handle.Status(); status.ConfigFile != config.DefaultPath {
+			path = status.ConfigFile
+		}
 	}
-	status, _ := handle.Status()
-	return status.ConfigFile
+	return path, true
 }
 
 func (o Options) attach(c config.Config) (*loader.Handle, loader.Outcome, error) {

@@ -70,7 +70,7 @@ func TestReloadIsWholeOrNothing(t *testing.T) {
 	}
 }
 
-func TestSaveAndUpgradeUseTheDaemonsFile(t *testing.T) {
+func TestCommandsUseTheDaemonsFile(t *testing.T) {
 	h := newHost(t)
 	file := h.config
 	h.dir, h.config = filepath.Split(file)
@@ -78,6 +78,7 @@ func TestSaveAndUpgradeUseTheDaemonsFile(t *testing.T) {
 	h.dir, h.config = t.TempDir(), ""
 	h.run("set --dport 1 --num-rtt 11 --save", 0, "saved to "+file)
 	h.run("status", 0, file)
+	h.run("check --config-only", 0, file+" is valid, with 1 rule")
 	h.run("attach --oneshot", 0)
 	h.wantRules("dport 1 num-rtt 11 - file active", "default num-rtt 20 - file active")
 
