@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io/fs"
 	"path/filepath"
+	"slices"
 	"sort"
 	"strings"
 
@@ -116,7 +117,6 @@ func parse(name, text string) (Config, error) {
 
 func convertRules(name string, written []Rule) ([]loader.Rule, error) {
 	rules := make([]loader.Rule, len(written))
-	lines := make(map[loader.Selector]textfile.Line, len(written))
 	for i, item := range written {
 		rule, err := item.Loader()
 		switch {
@@ -125,20 +125,26 @@ func convertRules(name string, written []Rule) ([]loader.Rule, error) {
 		case err != nil:
 		case item.Settings == Settings{} && item.Name == "":
 			err = errors.New("this rule sets nothing: add num_rtt, num_ms, min_rate, max_delay or a name")
-		case lines[rule.Selector] != 0:
-			err = fmt.Errorf("line %d already has a rule for %v: keep one", lines[rule.Selector], rule.Selector)
 		}
 		if err != nil {
 			return nil, textfile.Errorf(name, item.Line, "%s", strings.TrimPrefix(err.Error(), loader.ErrInvalid.Error()+": "))
 		}
 		rule.Origin = loader.OriginFile
-		rules[i], lines[rule.Selector] = rule, item.Line
+		rules[i] = rule
 	}
-	// Only the limits can still fail. Name the first rule that passes one.
+	// Only a repeated selector or a limit can still fail. Name the first rule that does.
 	validateUpTo := func(i int) error { return loader.Config{Rules: rules[:i+1]}.Validate() }
-	if validateUpTo(len(rules)-1) != nil {
-		first := sort.Search(len(rules), func(i int) bool { return validateUpTo(i) != nil })
-		return nil, textfile.Errorf(name, written[first].Line, "%w", validateUpTo(first))
+	if validateUpTo(len(rules)-1) == nil {
+		return rules, nil
 	}
-	return rules, nil
+	first := sort.Search(len(rules), func(i int) bool { return validateUpTo(i) != nil })
+	selector, line := rules[first].Selector, written[first].Line
+	if earlier := ruleIndex(rules[:first], selector); earlier >= 0 {
+		return nil, textfile.Errorf(name, line, "line %d already has a rule for %v: keep one", written[earlier].Line, selector)
+	}
+	return nil, textfile.Errorf(name, line, "%w", validateUpTo(first))
+}
+
+func ruleIndex(rules []loader.Rule, selector loader.Selector) int {
+	return slices.IndexFunc(rules, func(rule loader.Rule) bool { return rule.Selector == selector })
 }

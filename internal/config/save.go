@@ -34,7 +34,7 @@ func SaveRule(path string, rule Rule, apply func() error) error {
 			c.Default = rule.Settings.Over(c.Default)
 			return writeDefault(doc, c.Default)
 		}
-		index := c.ruleIndex(saved.Selector)
+		index := ruleIndex(c.Rules, saved.Selector)
 		if index < 0 {
 			index, c.Rules = len(c.Rules), append(c.Rules, saved)
 		}
@@ -59,17 +59,13 @@ func RemoveRule(path string, selector loader.Selector, apply func(found bool) er
 			c.Default = Settings{}
 			return writeDefault(doc, c.Default)
 		}
-		index := c.ruleIndex(selector)
+		index := ruleIndex(c.Rules, selector)
 		if found = index >= 0; !found {
 			return nil
 		}
 		c.Rules = slices.Delete(c.Rules, index, index+1)
 		return doc.editItem("rules", index, func(item *yaml.Node) { item.Content = nil })
 	}, func() error { return apply(found) })
-}
-
-func (c Config) ruleIndex(selector loader.Selector) int {
-	return slices.IndexFunc(c.Rules, func(rule loader.Rule) bool { return rule.Selector == selector })
 }
 
 func writeDefault(doc *document, settings Settings) error {

@@ -101,8 +101,10 @@ type Prefix struct{ netip.Prefix }
 // UnmarshalText reads a prefix, or one address as the prefix that holds only it.
 func (p *Prefix) UnmarshalText(text []byte) error {
 	prefix, err := netip.ParsePrefix(string(text))
-	if addr, addrErr := netip.ParseAddr(string(text)); addrErr == nil && addr.Zone() == "" {
-		prefix, err = netip.PrefixFrom(addr, addr.BitLen()), nil
+	if err != nil {
+		if addr, addrErr := netip.ParseAddr(string(text)); addrErr == nil && addr.Zone() == "" {
+			prefix, err = netip.PrefixFrom(addr, addr.BitLen()), nil
+		}
 	}
 	if err != nil {
 		return fmt.Errorf("%.64q is not an address or a prefix, such as 10.0.0.0/8 or 2001:db8::/32", text)

@@ -69,7 +69,10 @@ func decode(name string, raw []byte) (string, error) {
 			return "", Errorf(name, 0, "%w: save the file as UTF-8", err)
 		}
 	}
-	text := lineEnds.Replace(strings.TrimLeft(string(raw), "\ufeff"))
+	text := strings.TrimLeft(string(raw), "\ufeff")
+	if strings.Contains(text, "\r") { // the replacer is slow even with nothing to do
+		text = lineEnds.Replace(text)
+	}
 	// Files joined with cat have a mark at the start of each part.
 	text = strings.ReplaceAll(text, "\n\ufeff", "\n")
 	// A code page cannot be told from its bytes, so it is refused, not guessed.
