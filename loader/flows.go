@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"iter"
 	"net/netip"
+	"sync"
 	"time"
 
 	"github.com/cilium/ebpf"
@@ -101,23 +102,33 @@ func (h *Handle) Flows() iter.Seq2[Flow, error] {
 	}
 }
 
-// eachFlow visits the flow table until visit returns false.
+const batchFlows = 512
+
+type flowBatch struct {
+	sockets [batchFlows]uint64
+	entries [batchFlows]bpfSiadFlow
+}
+
+// A tuner reads the table every second, and fresh memory costs it as much as the read.
+var flowBatches = sync.Pool{New: func() any { return new(flowBatch) }}
+
+// eachFlow visits the flow table until visit returns false. An entry is valid only during its visit.
 func (d pinDir) eachFlow(visit func(*bpfSiadFlow) bool) error {
 	table, err := d.openMap(bpfMapFlows)
 	if err != nil {
 		return err
 	}
 	defer table.Close()
-	const batchSize = 512
-	sockets, entries := make([]uint64, batchSize), make([]bpfSiadFlow, batchSize)
+	batch := flowBatches.Get().(*flowBatch)
+	defer flowBatches.Put(batch)
 	var cursor ebpf.MapBatchCursor
 	for {
-		n, err := table.BatchLookup(&cursor, sockets, entries, nil)
+		n, err := table.BatchLookup(&cursor, batch.sockets[:], batch.entries[:], nil)
 		if err != nil && !errors.Is(err, ebpf.ErrKeyNotExist) {
 			return fmt.Errorf("read the flow table: %w", err)
 		}
 		for i := range n {
-			if !visit(&entries[i]) {
+			if !visit(&batch.entries[i]) {
 				return nil
 			}
 		}

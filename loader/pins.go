@@ -40,7 +40,10 @@ func (d pinDir) lock() (io.Closer, error) {
 		return nil, d.explain(err)
 	}
 	// A writer that died while pinning may have left a link here, which would keep the name taken.
-	_ = d.remove(stagingPin)
+	// Outside a bpffs, a file of that name is not ours.
+	if isFilesystem(string(d), unix.BPF_FS_MAGIC) {
+		_ = d.remove(stagingPin)
+	}
 	return lock, nil
 }
 
@@ -154,13 +157,4 @@ func readJSON(m *ebpf.Map, document any) error {
 		return err
 	}
 	return json.Unmarshal(data, document)
-}
-
-func mapID(m *ebpf.Map) (ebpf.MapID, error) {
-	info, err := m.Info()
-	if err != nil {
-		return 0, err
-	}
-	id, _ := info.ID()
-	return id, nil
 }

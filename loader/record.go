@@ -1,7 +1,6 @@
 package loader
 
 import (
-	"errors"
 	"fmt"
 	"time"
 
@@ -39,14 +38,17 @@ func (d pinDir) readRecord(name string) (record, error) {
 	}
 	defer m.Close()
 
-	// A newer format may have given any other field another type.
-	var version struct{ Format int }
 	var rec record
-	err = errors.Join(readJSON(m, &version), readJSON(m, &rec))
+	if err = readJSON(m, &rec); err != nil {
+		// A newer format may have given any other field another type.
+		var version struct{ Format int }
+		_ = readJSON(m, &version)
+		rec.Format = version.Format
+	}
 	switch {
-	case version.Format > pinFormat:
+	case rec.Format > pinFormat:
 		return record{}, fmt.Errorf("%w: %s has format %d, and this program knows %d; use the newer siad-loader, or detach with it first",
-			ErrNewerFormat, d, version.Format, pinFormat)
+			ErrNewerFormat, d, rec.Format, pinFormat)
 	case err != nil:
 		return record{}, fmt.Errorf("read %s: %w; remove that file and attach again", d.path(recordPin), err)
 	case name != "" && name != rec.Name:

@@ -18,6 +18,7 @@ type Status struct {
 	Default      Settings // in force, with nothing left out
 	Floor        uint32
 	Rules        int    // besides the default
+	LookupRules  int    // those for a cgroup or device, which [Handle.Refresh] looks up
 	PendingRules int    // those whose cgroup or device does not exist
 	MinRateRules int    // those with a MinRate, the default among them
 	Flows        uint64 // connections using SIAD now
@@ -51,7 +52,7 @@ func (h *Handle) Status() (Status, error) {
 		Name: rec.Name, Registered: id != 0, Hash: rec.Hash, Format: rec.Format, AttachedAt: rec.AttachedAt,
 		IsDefault: currentDefault() == rec.Name, PreviousDefault: rec.PreviousDefault,
 		SockoptCgroup: rec.SockoptCgroup, ConfigFile: rec.ConfigFile,
-		Default: c.defaults(), Floor: c.floor(), Rules: len(c.Entries), PendingRules: c.pendingRules(), MinRateRules: c.minRateRules,
+		Default: c.defaults(), Floor: c.floor(), Rules: len(c.Entries), LookupRules: len(c.volatile), PendingRules: c.pendingRules(), MinRateRules: c.minRateRules,
 		Flows: all.active(), MaxFlows: int(flows.MaxEntries()),
 	}, nil
 }

@@ -9,14 +9,14 @@ import (
 	"github.com/tcp-siad/siad/loader"
 )
 
-// tick is the daemon's work of one second. With no rules it is one stat call:
-// every change of code or rules replaces a pin, which stamps the folder.
+// tick is the daemon's work of one second. With nothing to look up or tune it is one
+// stat call: every change of code or rules replaces a pin, which stamps the folder.
 func (d *daemon) tick() error {
 	if d.WatchConfig && d.watch.changed() {
 		d.reload()
 	}
 	var refreshErr error
-	if d.status.Rules > 0 || d.status.SockoptCgroup != "" {
+	if d.status.LookupRules > 0 || d.status.SockoptCgroup != "" {
 		var changed bool
 		if changed, refreshErr = d.handle.Refresh(); changed {
 			d.Logger.Info("a cgroup or device that the settings name came or went")

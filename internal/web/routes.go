@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"log/slog"
 	"net/http"
+	"sync/atomic"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
@@ -32,6 +33,7 @@ func routes(opts Options) http.Handler {
 		collectors.NewGoCollector(),
 	)
 
+	ready := &readiness{opts: opts.Loader}
 	mux := http.NewServeMux()
 	mux.Handle("GET /metrics", promhttp.HandlerFor(registry, promhttp.HandlerOpts{
 		ErrorLog:            slog.NewLogLogger(opts.Logger.Handler(), slog.LevelError),
@@ -42,7 +44,7 @@ func routes(opts Options) http.Handler {
 	mux.HandleFunc("GET /{$}", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprint(w, index) })
 	mux.HandleFunc("GET /-/healthy", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "healthy") })
 	mux.HandleFunc("GET /-/ready", func(w http.ResponseWriter, _ *http.Request) {
-		if err := checkRegistered(opts.Loader); err != nil {
+		if err := ready.check(); err != nil {
 			http.Error(w, "not ready: "+err.Error(), http.StatusServiceUnavailable)
 			return
 		}
@@ -51,12 +53,21 @@ func routes(opts Options) http.Handler {
 	return mux
 }
 
-func checkRegistered(opts loader.Options) error {
-	handle, err := loader.Open(opts)
-	if err != nil {
-		return err
+// readiness keeps its handle, as a new one would decode all the rules for each probe.
+type readiness struct {
+	opts   loader.Options
+	handle atomic.Pointer[loader.Handle]
+}
+
+func (r *readiness) check() error {
+	if r.handle.Load() == nil {
+		handle, err := loader.Open(r.opts)
+		if err != nil {
+			return err
+		}
+		r.handle.Store(handle)
 	}
-	status, err := handle.Status()
+	status, err := r.handle.Load().Status()
 	if err == nil && !status.Registered {
 		return loader.ErrNotAttached
 	}

@@ -97,6 +97,23 @@ func TestReadinessFollowsAttachAndDetach(t *testing.T) {
 	}
 }
 
+func TestAProbeDoesNotReadTheRulesAgain(t *testing.T) {
+	const rules = 5000
+	opts := options(t)
+	opts.Loader = testenv.Options(t)
+	config := loader.Config{Rules: make([]loader.Rule, rules)}
+	for i := range config.Rules {
+		config.Rules[i].Selector = loader.Selector{Kind: loader.KindDport, Port: uint16(i + 1)}
+	}
+	handle, _, err := loader.Attach(opts.Loader)
+	check(t, err)
+	check(t, handle.Apply(config))
+	url := "http://" + serve(t, opts) + "/-/ready"
+	if allocations := testing.AllocsPerRun(3, func() { wantAnswer(t, http.DefaultClient, url, http.StatusOK) }); allocations >= rules {
+		t.Errorf("a probe takes %v allocations with %d rules", allocations, rules)
+	}
+}
+
 func TestTheDaemonsStateIsExported(t *testing.T) {
 	opts := options(t)
 	opts.State = func() State {
