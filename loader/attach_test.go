@@ -5,10 +5,13 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"sync"
+	"sync/atomic"
 	"testing"
 
 	"github.com/cilium/ebpf"
 	"github.com/cilium/ebpf/features"
+	"golang.org/x/sys/unix"
 
 	"github.com/tcp-siad/siad/internal/testenv"
 	"github.com/tcp-siad/siad/loader"
@@ -77,6 +80,29 @@ func TestUpgradeKeepsEverythingAndMovesEveryDefault(t *testing.T) {
 	}
 	h.set(dst("127.0.0.0/8"), 8)
 	h.wantSoon(old, dst("127.0.0.0/8"), 8)
+}
+
+func TestTheNameIsNeverMissingInAnUpgrade(t *testing.T) {
+	h := newHost(t)
+	if _, err := os.Stat(filepath.Join(h.opts.PinDir, "link")); err != nil {
+		t.Skip("without struct_ops links there is a gap")
+	}
+	fd, err := unix.Socket(unix.AF_INET, unix.SOCK_STREAM|unix.SOCK_CLOEXEC, 0)
+	must(t, err)
+	defer unix.Close(fd)
+	var upgraded atomic.Bool
+	var chooser sync.WaitGroup
+	defer chooser.Wait()
+	defer upgraded.Store(true)
+	chooser.Go(func() {
+		for !upgraded.Load() {
+			if err := unix.SetsockoptString(fd, unix.IPPROTO_TCP, unix.TCP_CONGESTION, h.opts.Name); err != nil {
+				t.Errorf("choose %s: %v", h.opts.Name, err)
+				return
+			}
+		}
+	})
+	h.wantOutcome(testenv.Newer(t, loader.BuiltInObject), loader.Upgraded)
 }
 
 func TestAFailedUpgradeLeavesTheOldVersion(t *testing.T) {
@@ -187,6 +213,33 @@ func TestAttachRepairsAnyLostPin(t *testing.T) {
 			t.Fatalf("without %s: %v", name, err)
 		}
 		h.wantNow(h.connect(), dst("127.0.0.0/8"), 7)
+	}
+}
+
+func TestAttachReplacesAMapOfAnotherLayout(t *testing.T) {
+	h := newHost(t)
+	h.set(dst("127.0.0.0/8"), 7)
+	older, err := ebpf.NewMap(&ebpf.MapSpec{Type: ebpf.Hash, KeySize: 8, ValueSize: 8, MaxEntries: 1})
+	must(t, err)
+	defer older.Close()
+	pin := filepath.Join(h.opts.PinDir, "flows")
+	must(t, os.Remove(pin))
+	must(t, older.Pin(pin))
+	h.wantOutcome(nil, loader.Upgraded)
+	h.wantNow(h.connect(), dst("127.0.0.0/8"), 7)
+}
+
+func TestDetachTouchesNothingOutsideABPFFS(t *testing.T) {
+	testenv.Root(t)
+	dir := t.TempDir()
+	names := []string{"flows", "staging"}
+	for _, name := range names {
+		must(t, os.WriteFile(filepath.Join(dir, name), nil, 0o600))
+	}
+	_, err := loader.Detach(loader.Options{Name: testenv.Name(), PinDir: dir})
+	wantError(t, err, loader.ErrNotAttached)
+	if left, _ := os.ReadDir(dir); len(left) != len(names) {
+		t.Errorf("of %v, only %v are left", names, left)
 	}
 }
 
