@@ -7,13 +7,16 @@ ARCHES ?= amd64 arm64
 
 COMMA := ,
 SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
-# Tests are built as you and run as root. They call go themselves, so they keep your PATH.
-AS_ROOT := $(if $(SUDO),-exec "sudo --preserve-env=CI$(COMMA)SIAD_LONG_TESTS env 'PATH=$(PATH)'")
+# Tests are built as you and run as root. They call go themselves, so they keep your PATH,
+# which on Debian lacks the sbin folders.
+AS_ROOT := $(if $(SUDO),-exec "sudo --preserve-env=CI$(COMMA)SIAD_LONG_TESTS env 'PATH=$(PATH):/usr/sbin:/sbin'")
 GO_BUILD := CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X main.version=$(VERSION)'
 MODULES := $(patsubst %/go.mod,%,$(shell find . -name go.mod -not -path './out/*'))
 C_SOURCES := $(wildcard bpf/*.[ch] bpf/test/testdata/*.[ch])
 
 # Build tools are installed by version, which keeps them out of go.mod.
+# Without cgo, they build while a C compiler is still being installed.
+GO_INSTALL := CGO_ENABLED=0 GOBIN="$(CURDIR)/bin/tools" go install
 GOLANGCI_LINT_VERSION := v2.15.0
 NFPM_VERSION := v2.48.0
 GOLANGCI_LINT := bin/tools/golangci-lint-$(GOLANGCI_LINT_VERSION)
@@ -88,9 +91,9 @@ out/test:
 linter: $(GOLANGCI_LINT)
 
 $(GOLANGCI_LINT):
-	GOBIN=$(CURDIR)/bin/tools go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_LINT_VERSION)
+	$(GO_INSTALL) github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_LINT_VERSION)
 	mv bin/tools/golangci-lint $@
 
 $(NFPM):
-	GOBIN=$(CURDIR)/bin/tools go install github.com/goreleaser/nfpm/v2/cmd/nfpm@$(NFPM_VERSION)
+	$(GO_INSTALL) github.com/goreleaser/nfpm/v2/cmd/nfpm@$(NFPM_VERSION)
 	mv bin/tools/nfpm $@
