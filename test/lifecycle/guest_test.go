@@ -25,8 +25,15 @@ func inGuest() bool { return os.Getenv(guestVariable) != "" }
 
 var kernelTrouble = regexp.MustCompile(`WARNING:|BUG:|Oops|Call Trace|refcount_t|rcu.* stall`)
 
+// On emulated CPUs, Go's collector and its idle threads cost more than the work. One thread a
+// process still leaves commands and traffic to meet in the kernel, on two CPUs.
+const (
+	fewCollections = "GOGC=off GOMEMLIMIT=200MiB"
+	oneThread      = fewCollections + " GOMAXPROCS=1"
+)
+
 // onEachKernel runs the tests of a test binary that match a pattern, in a guest for each kernel.
-func onEachKernel(t *testing.T, binary, pattern string, timeout time.Duration) {
+func onEachKernel(t *testing.T, env, binary, pattern string, timeout time.Duration) {
 	if inGuest() {
 		t.Skip("already in a guest")
 	}
@@ -42,8 +49,8 @@ func onEachKernel(t *testing.T, binary, pattern string, timeout time.Duration) {
 				Modules:  []string{"veth"},
 				Programs: []string{testenv.Binary(t, "siad-loader")},
 				Files:    map[string]string{"/scenario": binary},
-				Script: fmt.Sprintf("CI=true %s=1 SIAD_LONG_TESTS=%q /scenario -test.v -test.timeout %v -test.run '%s' -test.skip Snippets",
-					guestVariable, os.Getenv("SIAD_LONG_TESTS"), timeout, pattern),
+				Script: fmt.Sprintf("%s CI=true %s=1 SIAD_LONG_TESTS=%q /scenario -test.v -test.timeout %v -test.run '%s' -test.skip Snippets",
+					env, guestVariable, os.Getenv("SIAD_LONG_TESTS"), timeout, pattern),
 			})
 			t.Logf("Linux %s:\n%s", kernel.Release, outcome.Output)
 			must(t, err)
@@ -64,12 +71,12 @@ func self(t *testing.T) string {
 }
 
 func TestGuests(t *testing.T) {
-	onEachKernel(t, self(t), "^TestLifeOfAHost$", 5*time.Minute)
+	onEachKernel(t, oneThread, self(t), "^TestLifeOfAHost$", 5*time.Minute)
 }
 
 func TestGuestsUnderStress(t *testing.T) {
 	testenv.Long(t)
-	onEachKernel(t, self(t), "^TestStress", time.Hour)
+	onEachKernel(t, oneThread, self(t), "^TestStress", time.Hour)
 }
 
 // The verifier and the fields of a socket differ between kernels, so loading alone proves little.
@@ -81,7 +88,7 @@ func TestGuestsRunThePackageTests(t *testing.T) {
 			if out, err := exec.CommandContext(t.Context(), "go", "test", "-c", "-o", binary, "../../"+name).CombinedOutput(); err != nil {
 				t.Fatalf("%v\n%s", err, out)
 			}
-			onEachKernel(t, binary, "^Test", 30*time.Minute)
+			onEachKernel(t, fewCollections, binary, "^Test", 30*time.Minute)
 		})
 	}
 }

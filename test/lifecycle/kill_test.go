@@ -45,7 +45,7 @@ func (h *host) killBeforeStep(step int, line []string) (killed bool) {
 		must(h, err)
 		defer null.Close()
 		pid, err := syscall.ForkExec(line[0], line, &syscall.ProcAttr{
-			Env:   []string{"GODEBUG=asyncpreemptoff=1", "GOMAXPROCS=1"},
+			Env:   []string{"GODEBUG=asyncpreemptoff=1", "GOMAXPROCS=1", "GOGC=off"},
 			Files: []uintptr{null.Fd(), null.Fd(), null.Fd()},
 			Sys:   &syscall.SysProcAttr{Ptrace: true, Setpgid: true},
 		})
@@ -59,6 +59,9 @@ func (h *host) killBeforeStep(step int, line []string) (killed bool) {
 			must(h, err)
 			if !status.Stopped() {
 				if thread == pid {
+					if !killed && status.ExitStatus() != 0 {
+						h.Errorf("%v ended with %d", line, status.ExitStatus())
+					}
 					return
 				}
 				continue

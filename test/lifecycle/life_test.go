@@ -9,6 +9,7 @@ import (
 	"syscall"
 	"testing"
 
+	"github.com/cilium/ebpf/btf"
 	"golang.org/x/sys/unix"
 
 	"github.com/tcp-siad/siad/internal/testenv"
@@ -71,7 +72,11 @@ func TestHostsThatCannotRunIt(t *testing.T) {
 	hiding := func(dir string, line []string) []string {
 		return append([]string{"unshare", "--mount", "sh", "-c", `mount -t tmpfs none "$0" && exec "$@"`, dir}, line...)
 	}
+	otherBTF := func(line []string) []string {
+		return append([]string{"unshare", "--mount", "sh", "-c", `mount --bind "$0" /sys/kernel/btf/vmlinux && exec "$@"`, btfOfAnInt(t)}, line...)
+	}
 	for _, line := range [][]string{h.attach(), h.line(h.older, "check")} {
+		h.wantRefusal(otherBTF(line), "no BPF struct_ops", "CONFIG_BPF_JIT")
 		h.wantRefusal(without("-all", line), "CAP_BPF, CAP_PERFMON, CAP_NET_ADMIN", "sudo")
 		h.wantRefusal(without("-sys_admin,-perfmon", line), "missing CAP_PERFMON;")
 		h.wantRefusal(append([]string{"unshare", "--map-root-user"}, line...), "user namespace")
@@ -86,6 +91,17 @@ func TestHostsThatCannotRunIt(t *testing.T) {
 	h.run(without("-all,+bpf,+perfmon,+net_admin", h.upgrade()))
 	h.run(without("-all,+bpf,+perfmon,+net_admin", h.detach()))
 	h.wantDetached()
+}
+
+// btfOfAnInt returns a file that stands for the types of a kernel without struct_ops.
+func btfOfAnInt(t *testing.T) string {
+	builder, err := btf.NewBuilder([]btf.Type{&btf.Int{Name: "int", Size: 4}}, nil)
+	must(t, err)
+	data, err := builder.Marshal(nil, nil)
+	must(t, err)
+	path := filepath.Join(t.TempDir(), "vmlinux")
+	must(t, os.WriteFile(path, data, 0o600))
+	return path
 }
 
 func TestNotRoot(t *testing.T) {

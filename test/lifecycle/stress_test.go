@@ -20,71 +20,55 @@ func pick(short, long int) int {
 	return short
 }
 
-func TestStressRounds(t *testing.T) {
+// In round n, each command is killed before its nth step and run again. Once it has no such step,
+// it runs undisturbed.
+func TestStressRoundsWithAKillAtEveryStep(t *testing.T) {
 	h := newHost(t)
 	h.startTraffic()
 	rejected := h.line(h.version(testenv.Rejected), "attach", "--oneshot", "--config", os.DevNull)
-	for round := range pick(1, 100) {
-		h.run(h.attach())
-		h.pod.SetSysctl(defaultKey, h.opts.Name)
+	rule := loader.Rule{Selector: loader.Selector{Kind: loader.KindDport, Port: 9}, Settings: loader.Settings{NumRTT: 7}}
+	kills, finished := map[string]int{}, map[string]bool{}
+	for round := 0; round < pick(1, 100) || len(finished) < 3; round++ {
+		step := 1 + round*pick(11, 1)
+		run := func(name string, line []string) {
+			killed := !finished[name] && h.killBeforeStep(step, line)
+			if killed {
+				kills[name]++
+			}
+			if killed || finished[name] {
+				if _, err := h.try(line); err != nil {
+					t.Fatalf("%s in round %d: %v", name, round+1, err)
+				}
+			}
+			if !killed {
+				finished[name] = true
+			}
+		}
+
+		run("attach", h.attach())
 		older := h.wantAttached()
+		h.pod.SetSysctl(defaultKey, h.opts.Name)
+		must(t, h.handle().Set(rule))
 		if round%10 == 0 {
 			h.wantRefusal(rejected, "verifier")
 			if h.wantAttached() != older {
 				t.Error("a failed upgrade changed the code")
 			}
 		}
-		h.run(h.upgrade())
-		if h.wantAttached() == older {
-			t.Error("the upgrade did not change the code")
-		}
-		h.run(h.detach())
-		h.wantDetached()
-		if t.Failed() {
-			t.Fatalf("in round %d", round)
-		}
-		t.Logf("round %d passed", round+1)
-	}
-}
 
-// Each command is killed before one of its steps and run again. All three go through their steps
-// together, so that one life serves them all.
-func TestStressKillAtEveryStep(t *testing.T) {
-	h := newHost(t)
-	h.startTraffic()
-	rule := loader.Rule{Selector: loader.Selector{Kind: loader.KindDport, Port: 9}, Settings: loader.Settings{NumRTT: 7}}
-	kills := map[string]int{}
-	for step, more := 1, true; more; step += pick(11, 1) {
-		more = false
-		interrupt := func(name string, line []string) {
-			if h.killBeforeStep(step, line) {
-				kills[name]++
-				more = true
-			}
-			if _, err := h.try(line); err != nil && (name != "detach" || !strings.Contains(err.Error(), "not attached")) {
-				t.Fatalf("%s after a kill at step %d: %v", name, step, err)
-			}
-		}
-
-		interrupt("attach", h.attach())
-		older := h.wantAttached()
-		h.pod.SetSysctl(defaultKey, h.opts.Name)
-		must(t, h.handle().Set(rule))
-
-		interrupt("upgrade", h.upgrade())
+		run("upgrade", h.upgrade())
 		rules, err := h.handle().Rules()
 		if h.wantAttached() == older || err != nil || rules[0].Selector != rule.Selector {
 			t.Errorf("the code is still %s, or the rules are lost: %v, %v", older, rules, err)
 		}
 
-		interrupt("detach", h.detach())
+		run("detach", h.detach())
 		h.wantDetached()
 		if t.Failed() {
-			t.Fatalf("after kills at step %d", step)
+			t.Fatalf("in round %d", round+1)
 		}
-		t.Logf("kills so far: %v", kills)
 	}
-	if len(kills) != 3 {
+	if t.Logf("kills: %v", kills); len(kills) != 3 {
 		t.Error("a command was never killed")
 	}
 }

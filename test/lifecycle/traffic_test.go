@@ -2,17 +2,27 @@ package lifecycle
 
 import (
 	"bytes"
-	"crypto/sha256"
+	"crypto/rand"
 	"errors"
 	"fmt"
+	"hash/crc32"
 	"io"
-	"math/rand/v2"
 	"net"
 	"sync"
 	"time"
 
 	"github.com/tcp-siad/siad/internal/testenv"
 )
+
+const chunkBytes = 16 << 10
+
+// Each chunk starts elsewhere in noise. Fresh random bytes and a cryptographic sum would take most
+// of a guest's emulated CPU.
+var noise = func() []byte {
+	data := make([]byte, 2*chunkBytes)
+	rand.Read(data)
+	return data
+}()
 
 // startTraffic keeps checksummed transfers running in both namespaces until the test ends: short
 // ones that meet every state of the host, and long ones that outlive the code they started with.
@@ -23,7 +33,7 @@ func (h *host) startTraffic() {
 		server := h.serveChecksums(ns)
 		for _, chunks := range []int{2, 100} {
 			senders.Go(func() {
-				for seed := byte(0); ; seed++ {
+				for seed := 0; ; seed++ {
 					if err := transfer(ns, server, seed, chunks, stop); err != nil {
 						h.Errorf("transfer: %v", err)
 						return
@@ -58,7 +68,7 @@ func (h *host) serveChecksums(ns *testenv.Netns) string {
 			}
 			go func() {
 				defer conn.Close()
-				sum := sha256.New()
+				sum := crc32.NewIEEE()
 				if _, err := io.Copy(sum, conn); err == nil {
 					_, _ = conn.Write(sum.Sum(nil))
 				}
@@ -68,7 +78,7 @@ func (h *host) serveChecksums(ns *testenv.Netns) string {
 	return listener.Addr().String()
 }
 
-func transfer(ns *testenv.Netns, server string, seed byte, chunks int, stop <-chan struct{}) error {
+func transfer(ns *testenv.Netns, server string, seed int, chunks int, stop <-chan struct{}) error {
 	var conn net.Conn
 	var err error
 	ns.Do(func() { conn, err = net.Dial("tcp", server) })
@@ -76,9 +86,9 @@ func transfer(ns *testenv.Netns, server string, seed byte, chunks int, stop <-ch
 		return err
 	}
 	defer conn.Close()
-	sum, source := sha256.New(), rand.NewChaCha8([32]byte{seed})
-	for range chunks {
-		if _, err := io.CopyN(io.MultiWriter(conn, sum), source, 16<<10); err != nil {
+	sum := crc32.NewIEEE()
+	for chunk := range chunks {
+		if _, err := io.MultiWriter(conn, sum).Write(noise[(seed*chunks+chunk)%chunkBytes:][:chunkBytes]); err != nil {
 			return err
 		}
 		select {
