@@ -72,11 +72,6 @@ func (n *Network) Close() {
 	n.Receiver.close()
 }
 
-// NamespacePath names the host for nsenter --net, while this process lives.
-func (h *Host) NamespacePath() string {
-	return fmt.Sprintf("/proc/%d/fd/%d", os.Getpid(), h.namespace)
-}
-
 // Do runs f on the host. Sockets and processes that f makes stay there; goroutines are outside.
 func (h *Host) Do(f func() error) error {
 	return visit(func() error { return netns.Set(h.namespace) }, f)

@@ -3,7 +3,6 @@ package vm
 import (
 	"cmp"
 	"strconv"
-	"strings"
 )
 
 const qemuProgram = "qemu-system-x86_64"
@@ -47,5 +46,5 @@ func (g Guest) qemuArgs(image string) []string {
 		cmdline += " tsc_early_khz=1000000 init_on_alloc=0 cgroup_disable=memory lsm=capability psi=0 noautogroup " +
 			"hardened_usercopy=off randomize_kstack_offset=off preempt=none rodata=off"
 	}
-	return append(args, "-append", strings.Join(append([]string{cmdline}, g.KernelArgs...), " "))
+	return append(args, "-append", cmdline)
 }

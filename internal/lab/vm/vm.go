@@ -27,8 +27,7 @@ const defaultTimeout = 5 * time.Minute
 
 // Guest is what to boot and what to run in it.
 type Guest struct {
-	Kernel     Kernel
-	KernelArgs []string
+	Kernel Kernel
 	// Modules are loaded, with those they need, before the script runs.
 	Modules []string
 	// Programs of the host, by name or path, go into the guest's /usr/local/bin. Busybox's
