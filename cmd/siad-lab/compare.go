@@ -46,6 +46,7 @@ other flows stay. Without --duration, a run on a fast link is shortened.`,
 	run.path.add(cmd.Flags())
 	flags.add(cmd)
 	cmd.Flags().BoolVar(&flags.runner.RealTime, "real-time", false, "run on this machine's kernel and clock, for links above 100 Mbit/s; needs root")
+	hideZeroDefaults(cmd.Flags())
 	return cmd
 }
 

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"math"
 	"strconv"
 	"strings"
 
@@ -25,7 +26,7 @@ type scenarioFlags struct {
 
 func (f *scenarioFlags) add(flags *pflag.FlagSet) {
 	s, p := &f.values, &f.values.Path
-	p.Rate, p.RTT, s.Duration = 10*units.Mbit, 100*scenario.Millisecond, cmp.Or(s.Duration, 40*scenario.Second)
+	p.Rate, p.RTT, s.Duration = 10*units.Mbit, 100*scenario.Millisecond, 40*scenario.Second
 	flags.StringVarP(&f.file, "file", "f", "", "read the path and the flows from this YAML `FILE`; flags beat it")
 	flags.Var(&p.Rate, "rate", "the bottleneck's rate")
 	flags.StringVar(&p.TraceFile, "trace", "", "a Mahimahi trace `FILE`, in place of --rate")
@@ -47,13 +48,31 @@ func (f *scenarioFlags) add(flags *pflag.FlagSet) {
 	flags.Var(&s.SampleInterval, "sample-interval", "the step of the time series (default 100ms)")
 }
 
-const defaultBufferBDP = 0.5
+// hideZeroDefaults keeps "(default 0s)" out of the help, where zero means that the flag is not given.
+func hideZeroDefaults(flags *pflag.FlagSet) {
+	flags.VisitAll(func(flag *pflag.Flag) { override(flag.DefValue == "0s", &flag.DefValue, "0") })
+}
+
+const (
+	defaultBufferBDP = 0.5
+	// unset tells a key that the file leaves out from one that it sets to zero.
+	unset = math.MaxInt
+)
+
+// take reports whether the file has set a field, and else makes it zero.
+func take[T ~int | ~int64 | ~uint64 | float64](field *T) bool {
+	isSet := *field != unset
+	override(!isSet, field, 0)
+	return isSet
+}
 
 // scenario joins the flags, the file and the defaults. It has the file's flows, if any.
 // The caller completes the flows and then checks the whole.
 func (f *scenarioFlags) scenario(cmd *cobra.Command) (s scenario.Scenario, err error) {
-	const unset = scenario.Duration(-1)
-	s.Warmup = unset
+	s = scenario.Scenario{
+		Path:     scenario.Path{Rate: unset, RTT: f.values.Path.RTT, BufferBDP: unset, BufferPackets: unset},
+		Duration: f.values.Duration, Warmup: unset,
+	}
 	if f.file != "" {
 		if s, err = scenario.Read(f.file, s); err != nil {
 			return s, err
@@ -63,7 +82,7 @@ func (f *scenarioFlags) scenario(cmd *cobra.Command) (s scenario.Scenario, err e
 	if err := f.setPath(&s.Path, given); err != nil {
 		return s, usageError(err)
 	}
-	override(given("duration") || s.Duration == 0, &s.Duration, f.values.Duration)
+	override(given("duration"), &s.Duration, f.values.Duration)
 	override(s.Warmup == unset, &s.Warmup, s.Duration/4)
 	override(given("warmup"), &s.Warmup, f.values.Warmup)
 	override(given("seed"), &s.Seed, f.values.Seed)
@@ -84,6 +103,7 @@ func (f *scenarioFlags) blame(err error) error {
 
 func (f *scenarioFlags) setPath(p *scenario.Path, given func(string) bool) (err error) {
 	flag := f.values.Path
+	hasRate, hasBDP, hasPackets := take(&p.Rate), take(&p.BufferBDP), take(&p.BufferPackets)
 	// A flag also displaces what the file says in another way.
 	if given("rate") || given("trace") {
 		p.Rate, p.Trace, p.TraceFile = 0, nil, flag.TraceFile
@@ -96,10 +116,10 @@ func (f *scenarioFlags) setPath(p *scenario.Path, given func(string) bool) (err 
 	if given("buffer") || given("buffer-packets") || given("policer") {
 		p.BufferBDP, p.BufferPackets, p.Policer = 0, flag.BufferPackets, flag.Policer
 	}
-	noBuffer := p.BufferBDP == 0 && p.BufferPackets == 0 && p.Policer == 0 && !given("buffer-packets")
+	noBuffer := !hasBDP && !hasPackets && p.Policer == 0 && !given("buffer-packets")
 	override(given("buffer") || noBuffer, &p.BufferBDP, flag.BufferBDP)
-	override(given("rate") || p.Rate == 0 && p.Trace == nil, &p.Rate, flag.Rate)
-	override(given("rtt") || p.RTT == 0, &p.RTT, flag.RTT)
+	override(given("rate") || !hasRate && p.Trace == nil, &p.Rate, flag.Rate)
+	override(given("rtt"), &p.RTT, flag.RTT)
 	override(given("queue"), &p.Queue, flag.Queue)
 	override(given("ecn"), &p.ECNThreshold, flag.ECNThreshold)
 	override(given("loss"), &p.LossPercent, flag.LossPercent)

@@ -34,5 +34,6 @@ utilization is more than 3 points below CUBIC's on any path.`,
 	cmd.Flags().IntVar(&opts.Paths, "paths", 60, "how many paths to draw")
 	cmd.Flags().Uint64Var(&opts.Draw, "draw", 1, "the seed that the paths are drawn with")
 	cmd.Flags().Var(&opts.MaxDelay, "max-delay", "give SIAD this ceiling on the queueing delay")
+	hideZeroDefaults(cmd.Flags())
 	return cmd
 }

@@ -6,10 +6,12 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"path/filepath"
 	"strings"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
+	"golang.org/x/sys/unix"
 
 	"github.com/tcp-siad/siad/internal/lab/runner"
 	"github.com/tcp-siad/siad/internal/lab/scenario"
@@ -55,6 +57,7 @@ func (f *runFlags) add(flags *pflag.FlagSet) {
 	flags.StringVar(&f.series, "series", "", "write the time series to this `FILE`: JSON if it ends in .json, else CSV")
 	flags.BoolVar(&f.runner.RealTime, "real-time", false, "run on this machine's kernel and clock, not in a guest; needs root")
 	f.runner.AddFlags(flags)
+	hideZeroDefaults(flags)
 }
 
 func (f *runFlags) run(cmd *cobra.Command) error {
@@ -64,6 +67,12 @@ func (f *runFlags) run(cmd *cobra.Command) error {
 	}
 	if err := f.runner.Check(); err != nil {
 		return usageError(err)
+	}
+	// A run in real time is not cached, so this must not fail only at its end.
+	if folder := filepath.Dir(f.series); f.series != "" && unix.Access(f.series, unix.W_OK) != nil {
+		if err := unix.Access(folder+"/.", unix.W_OK); err != nil {
+			return usageError(fmt.Errorf("--series: cannot write in %s: %w", folder, err))
+		}
 	}
 	f.runner.Progress = cmd.ErrOrStderr()
 	results, err := runner.Run(cmd.Context(), []scenario.Scenario{s}, f.runner)

@@ -4,10 +4,10 @@ import (
 	"encoding/csv"
 	"fmt"
 	"io"
-	"slices"
 	"strconv"
 	"text/tabwriter"
 
+	"github.com/tcp-siad/siad/internal/lab/experiment"
 	"github.com/tcp-siad/siad/internal/lab/scenario"
 )
 
@@ -39,7 +39,7 @@ func printResult(out io.Writer, s scenario.Scenario, r scenario.Result) error {
 		if done := len(f.CompletionMS); done+f.Unfinished > 0 {
 			fmt.Fprintf(w, "\t%d of %d transfers done", done, done+f.Unfinished)
 			if done > 0 {
-				fmt.Fprintf(w, ", median %.0f ms", slices.Sorted(slices.Values(f.CompletionMS))[done/2])
+				fmt.Fprintf(w, ", median %.0f ms", experiment.Quantile(f.CompletionMS, 0.5))
 			}
 		}
 		fmt.Fprintln(w)

@@ -25,6 +25,8 @@ func TestRunRefusesBadFlags(t *testing.T) {
 		"--loss much":                    "write a percentage",
 		"--outage 5s":                    "like 20s-30s",
 		"--step at=5s,speed=1M":          `unknown key "speed"`,
+		"--step at=50s,rate=1M":          "the run ends at 40s",
+		"--series /dev/null/out.csv":     "cannot write in /dev/null",
 		"--cc siad,cubic":                "a --cc of its own",
 		"--cc cubic --num-rtt 10":        "no flow uses it",
 		"--num-rtt 1":                    "from 2 to 65535",
@@ -68,6 +70,25 @@ func TestFlagsBeatTheFileAndTheFileTheDefaults(t *testing.T) {
 	}
 	if got, err := f.scenario(cmd); err != nil || !reflect.DeepEqual(got, want) {
 		t.Errorf("got %+v, %v\nwant %+v", got, err, want)
+	}
+}
+
+func TestAZeroInTheFileIsNotTakenForTheDefault(t *testing.T) {
+	file := filepath.Join(t.TempDir(), "path.yaml")
+	for text, want := range map[string]string{
+		"path: {buffer: 0}":         "no buffer",
+		"path: {buffer_packets: 0}": "no buffer",
+		"path: {rate: 0M}":          "no rate",
+		"path: {rtt: 0s}":           "rtt is 0s",
+		"duration: 0s":              "duration is 0s",
+	} {
+		if err := os.WriteFile(file, []byte(text), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		var stdout, stderr bytes.Buffer
+		if code := execute(t.Context(), []string{"run", "-f", file}, &stdout, &stderr); code == 0 || !strings.Contains(stderr.String(), want) {
+			t.Errorf("%s: got exit code %d and %q, want %q", text, code, &stderr, want)
+		}
 	}
 }
 

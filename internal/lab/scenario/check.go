@@ -35,6 +35,8 @@ func (s Scenario) Check() error {
 		optional("sample_interval", s.SampleInterval, Millisecond, maxDuration),
 		within("the number of flows", len(s.Flows), 1, MaxFlows),
 		s.Path.Check(),
+		beginBefore(s.Duration, "step", s.Path.Steps, func(step Step) Duration { return step.At }),
+		beginBefore(s.Duration, "outage", s.Path.Outages, Period.start),
 	); err != nil {
 		return err
 	}
@@ -132,6 +134,8 @@ func (f Flow) validate(duration Duration) error {
 		within("app_rate_until", f.AppRateUntil, 0, maxDuration),
 		check(f.AppRateUntil == 0 || f.AppRate != 0, "app_rate_until has no effect without app_rate"),
 		validatePeriods("idle", f.Idle),
+		beginBefore(duration, "idle period", f.Idle, Period.start),
+		beginBefore(duration, "change", f.Changes, func(c Change) Duration { return c.At }),
 		f.validateEvery(),
 	); err != nil {
 		return err
@@ -177,6 +181,18 @@ func validatePeriods(name string, periods []Period) error {
 		last = p.To
 	}
 	return within("the number of "+name, len(periods), 0, maxListLength)
+}
+
+func (p Period) start() Duration { return p.From }
+
+// beginBefore refuses an event that the run would never reach.
+func beginBefore[T any](end Duration, name string, events []T, start func(T) Duration) error {
+	for i, event := range events {
+		if at := start(event); at >= end {
+			return fmt.Errorf("%s %d is at %v, and the run ends at %v: raise the duration", name, i+1, at, end)
+		}
+	}
+	return nil
 }
 
 func check(ok bool, format string, args ...any) error {
