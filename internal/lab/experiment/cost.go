@@ -1,7 +1,5 @@
 package experiment
 
-import "fmt"
-
 // Cost is the size of some runs. The time that they take in virtual time follows their packets.
 type Cost struct {
 	Runs int
@@ -16,8 +14,7 @@ func CostOf(cases ...Case) Cost {
 	for _, c := range cases {
 		for _, j := range new(Finding).plan(c, 1, c.seeds()) {
 			s := j.scenario
-			s.Name = ""
-			key := fmt.Sprint(s)
+			key := s.Key()
 			if seen[key] {
 				continue
 			}

@@ -16,6 +16,9 @@ type Metric struct {
 	of func(Run) float64
 }
 
+// percentOfRuns is the unit of a metric that is 0 or 100 in each run, and so has no range worth showing.
+const percentOfRuns = "% of runs"
+
 // Heading is the label with its unit.
 func (m Metric) Heading() string {
 	if m.Unit == "" {

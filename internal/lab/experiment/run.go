@@ -118,15 +118,22 @@ func (c *Cell) add(run Run, metrics []Metric) {
 	}
 	c.Runs = append(c.Runs, run)
 
-	values := map[string][]float64{}
-	for _, r := range c.Runs {
-		for key, v := range r.Values {
-			values[key] = append(values[key], v)
-		}
-	}
 	c.Stats = map[string]Stat{}
-	for key := range values {
-		c.Stats[key] = summarise(values[key])
+	for _, m := range metrics {
+		var values []float64
+		for _, r := range c.Runs {
+			if v, ok := r.Values[m.Key]; ok {
+				values = append(values, v)
+			}
+		}
+		if len(values) == 0 {
+			continue
+		}
+		stat := summarise(values)
+		if m.Unit == percentOfRuns {
+			stat.Min, stat.Max = stat.Mean, stat.Mean
+		}
+		c.Stats[m.Key] = stat
 	}
 }
 

@@ -37,7 +37,7 @@ var (
 		took, _ := convergence(r)
 		return took.Std().Seconds()
 	}}
-	unconverged = Metric{"unconverged_percent", "Not converged at the end", "% of runs", 0, func(r Run) float64 {
+	unconverged = Metric{"unconverged_percent", "Not converged", percentOfRuns, 0, func(r Run) float64 {
 		if _, ok := convergence(r); ok {
 			return 0
 		}

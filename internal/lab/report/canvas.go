@@ -84,7 +84,7 @@ func (s sheet) figure(file, caption string) (figure, error) {
 
 // drawLegend writes the entries in lines along the top, where they hide no data, and returns their height.
 func (s sheet) drawLegend(c draw.Canvas) vg.Length {
-	const left, sample, gap = 40, 18, 4
+	const left, sample, gap = 16, 17, 3
 	style := text.Style{Color: color.Black, Font: sans, YAlign: draw.YCenter, Handler: plot.DefaultTextHandler}
 	at := vg.Point{X: left, Y: c.Max.Y - legendHeight*0.7}
 	for _, e := range s.legend {
@@ -100,7 +100,7 @@ func (s sheet) drawLegend(c draw.Canvas) vg.Length {
 		}
 		c.StrokeLine2(line, at.X, at.Y, at.X+sample, at.Y)
 		c.FillText(style, at.Add(vg.Point{X: sample + gap, Y: 1}), e.name)
-		at.X += width + 2*gap
+		at.X += width + 3*gap
 	}
 	return c.Max.Y - at.Y + legendHeight/2
 }

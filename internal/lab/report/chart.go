@@ -18,6 +18,7 @@ const (
 	margins     = 0.6 * vg.Inch // for the legend and the last axis
 	// An axis whose values span more than this factor is logarithmic.
 	logRange = 50
+	logRoom  = 1.2 // beyond the values, at both ends
 )
 
 // charts plots each metric of the experiment over its cases.
@@ -51,10 +52,14 @@ func charts(f *experiment.Finding) ([]figure, error) {
 	if f.Chart == experiment.Distribution {
 		panel = distribution
 	}
+	caption := f.Title
 	for _, m := range metrics {
 		s.panels, s.height = append(s.panels, panel(f, m)), s.height+panelHeight
+		if f.Chart == experiment.Sweep && spansDecades(f, m) {
+			caption += ". " + m.Label + " is on a logarithmic axis, which leaves out zeros"
+		}
 	}
-	fig, err := s.figure(f.Name, f.Title)
+	fig, err := s.figure(f.Name, caption)
 	return []figure{fig}, err
 }
 
@@ -92,10 +97,13 @@ func dots(f *experiment.Finding, m experiment.Metric) *plot.Plot {
 }
 
 func sweep(f *experiment.Finding, m experiment.Metric) *plot.Plot {
-	p := newPanel(f.Axis.Label, m.Heading())
+	p, logarithmic := newPanel(f.Axis.Label, m.Heading()), spansDecades(f, m)
 	for _, a := range slices.Backward(f.Algorithms()) {
 		var means plotter.XYs
 		eachStat(f, a, m, func(i int, s experiment.Stat) {
+			if logarithmic && s.Min <= 0 {
+				return
+			}
 			x := f.Cases[i].X
 			means = append(means, plotter.XY{X: x, Y: s.Mean})
 			addPoint(p, lookOf(a), plotter.XY{X: x, Y: s.Mean}, plotter.XYs{{X: x, Y: s.Min}, {X: x, Y: s.Max}})
@@ -110,8 +118,9 @@ func sweep(f *experiment.Finding, m experiment.Metric) *plot.Plot {
 	if f.Axis.Log && p.X.Max > p.X.Min {
 		p.X.Scale = plot.LogScale{}
 	}
-	if p.Y.Min > 0 && p.Y.Max > logRange*p.Y.Min {
+	if logarithmic {
 		p.Y.Scale, p.Y.Tick.Marker = plot.LogScale{}, plot.TickerFunc(logTicks)
+		p.Y.Min, p.Y.Max = p.Y.Min/logRoom, p.Y.Max*logRoom
 		return p
 	}
 	if p.Y.Min < p.Y.Max/2 {
@@ -119,6 +128,17 @@ func sweep(f *experiment.Finding, m experiment.Metric) *plot.Plot {
 	}
 	widen(&p.Y)
 	return p
+}
+
+// spansDecades reports whether the metric's values above zero need a logarithmic axis.
+func spansDecades(f *experiment.Finding, m experiment.Metric) bool {
+	low, high := math.Inf(1), 0.0
+	for _, c := range f.Cells {
+		if s := c.Stats[m.Key]; s.Min > 0 {
+			low, high = min(low, s.Min), max(high, s.Max)
+		}
+	}
+	return high > logRange*low
 }
 
 func distribution(f *experiment.Finding, m experiment.Metric) *plot.Plot {

@@ -23,11 +23,12 @@ const (
 
 // A document is the findings laid out, for any format to print.
 type document struct {
-	Title    string
-	Method   []string
-	Tally    string // of the checks; empty if there are none
-	Problems table  // the checks that were missed or skipped
-	Sections []section
+	Title     string
+	Method    []string
+	Tally     string // of the checks; empty if there are none
+	Problems  table  // the checks that were missed or skipped
+	Published table  // the paper's figures, from all sections
+	Sections  []section
 }
 
 type section struct {
@@ -105,6 +106,9 @@ func layOut(findings *experiment.Findings) document {
 		Method:   slices.Concat(findings.Method, provenance(findings)),
 		Problems: problemTable(findings),
 	}
+	if len(findings.Experiments) > 1 {
+		doc.Published = comparisonTable("The paper's figures beside ours", findings.Experiments...)
+	}
 	met, missed, skipped := findings.Count(experiment.Met), findings.Count(experiment.Missed), findings.Count(experiment.Skipped)
 	if met+missed+skipped > 0 {
 		doc.Tally = fmt.Sprintf("Checks: %d met, %d missed, %d skipped.", met, missed, skipped)
@@ -115,12 +119,17 @@ func layOut(findings *experiment.Findings) document {
 	return doc
 }
 
-// provenance says how many runs were made on which kernel and clock.
+// provenance says how many different runs were made on which kernel and clock.
 func provenance(findings *experiment.Findings) []string {
-	runs := map[string]int{}
+	runs, seen := map[string]int{}, map[string]bool{}
 	for _, f := range findings.Experiments {
 		for _, cell := range f.Cells {
 			for _, r := range cell.Runs {
+				key := r.Scenario.Key()
+				if seen[key] {
+					continue
+				}
+				seen[key] = true
 				clock := "real"
 				if r.Result.VirtualTime {
 					clock = "virtual"

@@ -126,7 +126,7 @@ func TestPagesAndPlots(t *testing.T) {
 		"a chart for each metric, and SIAD over time": {someTargets(t), 3 + 1, "| ≥ 99 | MISSED by 0.1 |"},
 		"two sweeps, one with a single point and a figure that no run has": {
 			findingsOf(t, experiment.Paper(false), "random-loss", "rate-one-1"), 2,
-			"| random-loss-0.5 | SIAD 20 | Utilization (%) | 84.96 | 98.9 (97.9 to 99.9) | 3 |",
+			"| random-loss-0.5 | SIAD 20 | Utilization (%) | 84.96 | 98.9 (97.9 to 99.9) | +13.9 | 3 × 80 s |",
 		},
 		"a distribution and its worst five": {findingsOf(t, random), 1 + 5, "| Utilization (%) | BBR | 50.0 |"},
 	} {
@@ -152,6 +152,20 @@ func TestPagesAndPlots(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestASweepHasATableForEachFigureWithItsRange(t *testing.T) {
+	var b strings.Builder
+	Print(&b, findingsOf(t, experiment.Paper(false), "ceiling-steady"))
+	mustContain(t, b.String(),
+		"Utilization (%)\nCase Setup SIAD CUBIC BBR\nceiling-steady-1 1 ms 98.9 (97.9 to 99.9) 50.0 50.0\n",
+		"Queueing delay (ms)\nCase Setup SIAD CUBIC BBR\nceiling-steady-1 1 ms 3.0 3.0 3.0\n",
+	)
+}
+
+func TestSharedRunsCountOnce(t *testing.T) {
+	// Four ceilings, and the same CUBIC and BBR beside each, with three seeds.
+	mustContain(t, provenance(findingsOf(t, experiment.Paper(false), "ceiling-steady"))[0], "in virtual time: 18.")
 }
 
 func TestASmallMissIsNotRoundedAway(t *testing.T) {

@@ -26,6 +26,8 @@ func rgb(hex uint32) color.RGBA {
 var (
 	dashed = []vg.Length{5, 2}
 	dotted = []vg.Length{1.5, 1.5}
+	// Without red and green, Scalable's grey is H-TCP's pink.
+	dashDotted = []vg.Length{8, 2, 1.5, 2}
 
 	peerLooks = map[string]look{
 		"cubic":     {rgb(0xD55E00), square, dashed},
@@ -33,7 +35,7 @@ var (
 		"htcp":      {rgb(0xCC79A7), diamond, dashed},
 		"reno":      {rgb(0x222222), wedge, dotted},
 		"highspeed": {rgb(0xE69F00), square.hollow(), dotted},
-		"scalable":  {rgb(0x888888), triangle.hollow(), dashed},
+		"scalable":  {rgb(0x888888), triangle.hollow(), dashDotted},
 	}
 	otherPeerLook = look{rgb(0x999933), circle.hollow(), dashed}
 

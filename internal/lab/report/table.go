@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"math"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/tcp-siad/siad/internal/lab/experiment"
@@ -13,6 +12,8 @@ import (
 const (
 	noValue    = "–"
 	worstCases = 5 // how many cases of a distribution are shown
+	// With more algorithms, a page has no room for several figures in each column.
+	maxJoinedAlgorithms = 4
 )
 
 type table struct {
@@ -31,14 +32,20 @@ func (t *table) add(cells ...string) { t.Rows = append(t.Rows, row{Cells: cells}
 
 // tables returns those of the experiment's tables that have rows.
 func tables(f *experiment.Finding) []table {
-	results, checks := resultTable(f, f.Cases), verdictTable("Checks", f.Verdicts)
-	all := []table{results, checks, comparisonTable(f)}
+	results, checks := resultTables(f, f.Cases), verdictTable("Checks", f.Verdicts)
+	all := append(results, checks, comparisonTable("Beside the paper", f))
 	if f.Chart == experiment.Distribution {
-		worst := resultTable(f, worstOf(f))
-		worst.Caption = "The worst cases. " + worst.Caption
-		results.Caption = "All cases. " + results.Caption
-		results.Detail, checks.Detail = true, true
-		all = []table{quantileTable(f), worst, results, checks}
+		all = []table{quantileTable(f)}
+		for _, t := range resultTables(f, worstOf(f)) {
+			t.Caption = "The worst cases. " + t.Caption
+			all = append(all, t)
+		}
+		for _, t := range results {
+			t.Caption, t.Detail = "All cases. "+t.Caption, true
+			all = append(all, t)
+		}
+		checks.Detail = true
+		all = append(all, checks)
 	}
 	return slices.DeleteFunc(all, func(t table) bool { return len(t.Rows) == 0 })
 }
@@ -52,14 +59,30 @@ func worstOf(f *experiment.Finding) []experiment.Case {
 	return cases
 }
 
-// resultTable has a column for each algorithm if most cases have them all, and else a row for each cell.
-func resultTable(f *experiment.Finding, cases []experiment.Case) table {
-	algorithms := f.Algorithms()
+// resultTables have a column for each algorithm if most cases have them all, and else a row for each cell.
+func resultTables(f *experiment.Finding, cases []experiment.Case) []table {
+	algorithms := len(f.Algorithms())
 	ran := slices.DeleteFunc(slices.Clone(f.Cases), func(c experiment.Case) bool { return c.Skip != "" })
-	if len(f.Cases) < 2 || len(algorithms) < 2 || 2*len(f.Cells) <= len(algorithms)*len(ran) {
-		return cellTable(f, cases)
+	switch {
+	case len(f.Cases) < 2 || algorithms < 2 || 2*len(f.Cells) <= algorithms*len(ran):
+		return []table{cellTable(f, cases)}
+	case f.Chart != experiment.Sweep && algorithms <= maxJoinedAlgorithms:
+		return []table{algorithmTable(f, cases, f.Metrics)}
 	}
-	t := table{Caption: strings.Join(headings(f), " / "), Header: []string{"Case", "Path"}}
+	var all []table
+	for metric := range slices.Chunk(f.Metrics, 1) {
+		all = append(all, algorithmTable(f, cases, metric))
+	}
+	return all
+}
+
+// algorithmTable has room for the range over the runs only with a single metric.
+func algorithmTable(f *experiment.Finding, cases []experiment.Case, metrics []experiment.Metric) table {
+	algorithms, formatStat := f.Algorithms(), formatMean
+	if len(metrics) == 1 {
+		formatStat = formatSpread
+	}
+	t := table{Caption: strings.Join(headings(metrics), " / "), Header: []string{"Case", "Setup"}}
 	for _, a := range algorithms {
 		t.Header = append(t.Header, a.Name)
 	}
@@ -68,11 +91,11 @@ func resultTable(f *experiment.Finding, cases []experiment.Case) table {
 		for _, a := range algorithms {
 			text := noValue
 			if cell := f.Cell(c.Name, a.Name); cell != nil {
-				var means []string
-				for _, m := range f.Metrics {
-					means = append(means, formatMean(cell.Stats[m.Key], m.Digits))
+				var figures []string
+				for _, m := range metrics {
+					figures = append(figures, formatStat(cell.Stats[m.Key], m.Digits))
 				}
-				text = strings.Join(means, " / ") + flawNote(cell)
+				text = strings.Join(figures, " / ") + flawNote(cell)
 			}
 			cells = append(cells, text)
 		}
@@ -82,7 +105,7 @@ func resultTable(f *experiment.Finding, cases []experiment.Case) table {
 }
 
 func cellTable(f *experiment.Finding, cases []experiment.Case) table {
-	t := table{Header: append([]string{"Case", "Path", "Algorithm"}, headings(f)...)}
+	t := table{Header: append([]string{"Case", "Setup", "Algorithm"}, headings(f.Metrics)...)}
 	for _, c := range cases {
 		if c.Skip != "" {
 			t.add(append([]string{c.Name, about(c), noValue}, slices.Repeat([]string{noValue}, len(f.Metrics))...)...)
@@ -159,11 +182,15 @@ func problemTable(findings *experiment.Findings) table {
 	return verdictTable("Checks that were skipped or missed", problems)
 }
 
-func comparisonTable(f *experiment.Finding) table {
-	t := table{Caption: "Beside the paper", Header: []string{"Case", "Algorithm", "Figure", "Paper", "Measured", "Runs"}}
-	for _, c := range f.Comparisons {
-		t.add(c.Case, c.Algorithm, c.Metric.Heading(), format(c.Paper, -1),
-			formatSpread(c.Measured, c.Metric.Digits), strconv.Itoa(c.Measured.Runs))
+func comparisonTable(caption string, findings ...*experiment.Finding) table {
+	t := table{Caption: caption, Header: []string{"Case", "Algorithm", "Figure", "Paper", "Measured", "Difference", "Runs"}}
+	for _, f := range findings {
+		for _, c := range f.Comparisons {
+			s := f.Cell(c.Case, c.Algorithm).Runs[0].Scenario
+			t.add(c.Case, c.Algorithm, c.Metric.Heading(), format(c.Paper, -1), formatSpread(c.Measured, c.Metric.Digits),
+				fmt.Sprintf("%+.*f", c.Metric.Digits, c.Measured.Mean-c.Paper),
+				fmt.Sprintf("%d × %v s", c.Measured.Runs, (s.Duration-s.Warmup).Std().Seconds()))
+		}
 	}
 	return t
 }
@@ -181,9 +208,9 @@ func (t table) withoutEmptyColumns() table {
 	return t
 }
 
-func headings(f *experiment.Finding) []string {
+func headings(metrics []experiment.Metric) []string {
 	var all []string
-	for _, m := range f.Metrics {
+	for _, m := range metrics {
 		all = append(all, m.Heading())
 	}
 	return all

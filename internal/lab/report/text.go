@@ -91,8 +91,10 @@ func (d document) markdown() []byte {
 		paragraph("", text)
 	}
 	paragraph("", d.Tally)
-	if len(d.Problems.Rows) > 0 {
-		grid(d.Problems)
+	for _, t := range []table{d.Problems, d.Published} {
+		if len(t.Rows) > 0 {
+			grid(t)
+		}
 	}
 	for _, s := range d.Sections {
 		paragraph("## ", s.Title)

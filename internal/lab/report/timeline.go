@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/plotter"
 	"gonum.org/v1/plot/vg"
+	"gonum.org/v1/plot/vg/draw"
 
 	"github.com/tcp-siad/siad/internal/lab/experiment"
 	"github.com/tcp-siad/siad/internal/lab/scenario"
@@ -27,7 +28,13 @@ func timelines(f *experiment.Finding) ([]figure, error) {
 	}
 	var figures []figure
 	for _, c := range cases {
-		for _, cells := range timelineGroups(f, c) {
+		groups := timelineGroups(f, c)
+		var sheets []sheet
+		for _, cells := range groups {
+			sheets = append(sheets, timeline(cells))
+		}
+		shareScales(sheets)
+		for i, cells := range groups {
 			file, caption := c.Name, c.Name
 			if f.Timelines != experiment.Overlaid {
 				file += "-" + strings.ReplaceAll(strings.ToLower(cells[0].Algorithm.Name), " ", "-")
@@ -39,7 +46,7 @@ func timelines(f *experiment.Finding) ([]figure, error) {
 			if n := len(cells[0].Runs); n > 1 {
 				caption += fmt.Sprintf(" (of %d runs, the one with the lowest utilization)", n)
 			}
-			fig, err := timeline(cells).figure(file, caption)
+			fig, err := sheets[i].figure(file, caption)
 			if err != nil {
 				return nil, err
 			}
@@ -47,6 +54,29 @@ func timelines(f *experiment.Finding) ([]figure, error) {
 		}
 	}
 	return figures, nil
+}
+
+// shareScales lets the plots of one case be compared by eye.
+func shareScales(sheets []sheet) {
+	for _, s := range sheets {
+		for _, other := range sheets {
+			for i, p := range s.panels {
+				p.Y.Min, p.Y.Max = min(p.Y.Min, other.panels[i].Y.Min), max(p.Y.Max, other.panels[i].Y.Max)
+			}
+		}
+	}
+}
+
+// warmUp shades a panel up to this many seconds.
+type warmUp float64
+
+var warmUpLook = look{color: rgb(0xE6E6E6)}
+
+// Plot implements plot.Plotter.
+func (w warmUp) Plot(c draw.Canvas, p *plot.Plot) {
+	x, _ := p.Transforms(&c)
+	left, right := x(0), x(float64(w))
+	c.FillPolygon(warmUpLook.color, []vg.Point{{X: left, Y: c.Min.Y}, {X: right, Y: c.Min.Y}, {X: right, Y: c.Max.Y}, {X: left, Y: c.Max.Y}})
 }
 
 // timelineGroups returns the cells of each plot of the case.
@@ -65,12 +95,18 @@ func timelineGroups(f *experiment.Finding, c experiment.Case) [][]*experiment.Ce
 func timeline(cells []*experiment.Cell) sheet {
 	cwnd, queue, rtt := newPanel("", "cwnd (packets)"), newPanel("", "Queue (ms)"), newPanel("Time (s)", "RTT (ms)")
 	s := sheet{panels: []*plot.Plot{cwnd, queue, rtt}, height: timelineHeight}
+	if warmup := cells[0].Emptiest().Scenario.Warmup; warmup > 0 {
+		s.legend = []legendEntry{{"Not measured", warmUpLook}}
+		for _, p := range s.panels {
+			p.Add(warmUp(warmup.Std().Seconds()))
+		}
+	}
 	var seconds float64
 	// Backward, so that the first cell and the first flow lie on top.
 	for _, cell := range slices.Backward(cells) {
 		run := cell.Emptiest()
 		seconds = max(seconds, run.Scenario.Duration.Std().Seconds())
-		entries := flowEntries(run.Scenario.Flows[:min(len(run.Scenario.Flows), maxPlottedFlows)])
+		entries := flowEntries(cell.Algorithm, run.Scenario.Flows[:min(len(run.Scenario.Flows), maxPlottedFlows)])
 		if len(cells) > 1 {
 			entries = []legendEntry{{cell.Algorithm.Name, lookOf(cell.Algorithm).plain()}}
 			if len(run.Scenario.Flows) > 1 {
@@ -93,15 +129,20 @@ func timeline(cells []*experiment.Cell) sheet {
 }
 
 // flowEntries gives the first flow of each algorithm its colour, and the others a paler one.
-func flowEntries(flows []scenario.Flow) []legendEntry {
+func flowEntries(tested experiment.Algorithm, flows []scenario.Flow) []legendEntry {
 	var entries []legendEntry
 	seen := map[experiment.Algorithm]bool{}
 	for _, f := range flows {
 		a := experiment.AlgorithmOf(f)
+		if a.CC == tested.CC && a.Settings == tested.Settings {
+			a.Name = tested.Name
+		}
 		e := legendEntry{a.Name, lookOf(a).plain()}
 		switch {
 		case len(f.Changes) > 0:
 			e.name += " at first"
+		case seen[a] && len(flows) == 2:
+			e = legendEntry{a.Name + ", second flow", e.look.paler()}
 		case seen[a]:
 			e = legendEntry{a.Name + ", other flows", e.look.paler()}
 		}

@@ -4,6 +4,7 @@ package scenario
 
 import (
 	"cmp"
+	"fmt"
 	"slices"
 	"time"
 
@@ -150,6 +151,12 @@ type Change struct {
 type Interval struct {
 	Min Duration `json:"min" yaml:"min"`
 	Max Duration `json:"max" yaml:"max"`
+}
+
+// Key is equal for scenarios that differ only in their names.
+func (s Scenario) Key() string {
+	s.Name = ""
+	return fmt.Sprintf("%#v", s)
 }
 
 // UsesSIAD reports whether any flow runs SIAD.
