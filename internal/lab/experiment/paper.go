@@ -19,7 +19,9 @@ func Paper(full bool) Suite {
 				"Latency” (ETH TIK Technical Report 367, 2016), on a current kernel and with BBR added. “SIAD 20” is SIAD with " +
 				"Num_RTT 20. The RTT is 100 ms and the buffer drop-tail. The points of each sweep are our choice. Rates count " +
 				"whole packets at the bottleneck. Where the paper names no Num_RTT for a figure, it is set beside 20.",
-			pick(p, thinning, "This is the full suite: 600 s a run with the first 20 s not measured, and three seeds."),
+			"Utilization counts all that crosses the bottleneck, and loss only its own drops. Queue fill is the queue's mean " +
+				"length as a share of the buffer. Drops at most 1.5 round trips apart are one loss event.",
+			pick(p, thinning, "This is the full suite: 600 s a run with the first 20 s not measured, and three seeds (one with ten flows)."),
 		},
 		Experiments: slices.Concat(p.oneLink(), p.severalFlows(), p.crossTraffic(), p.ceilings()),
 	}
@@ -27,9 +29,9 @@ func Paper(full bool) Suite {
 
 const thinning = "This suite is thinned; --full runs all of it. A run lasts 100 s in place of 600 s, and its first 20 s are not " +
 	"measured, unless its case says otherwise. Sweeps have two to four points, and go up to 30 Mbit/s (10 with two flows) in " +
-	"place of 100. Convergence has two start times in place of 20, and only the algorithms that the paper discusses. The peers " +
-	"are left out where the paper has only SIAD. The figures that the paper prints for random loss, jitter, bursts and the " +
-	"contests with Reno and CUBIC have three seeds, and all others one."
+	"place of 100. Convergence has three start times in place of 20, and only the algorithms that the paper discusses. The peers " +
+	"are left out where the paper has only SIAD. Figures that the paper prints have three seeds, or two where SIAD flows " +
+	"share a link with each other. All others have one."
 
 type paper struct{ full bool }
 
@@ -72,6 +74,8 @@ func (p paper) timed(name string, s setup, algorithms []Algorithm) Case {
 	return Case{Name: name, Scenarios: s.only(), Algorithms: algorithms, Seeds: pick(p, 1, 3), SeedBystanders: p.full}
 }
 
+func (c Case) withSeeds(n int) Case { c.Seeds = n; return c }
+
 // sweep gives e a case for each value, from a function that makes one.
 func sweep(e Experiment, axis Axis, values []float64, caseAt func(name string, x float64) Case) Experiment {
 	e.Chart, e.Axis = Sweep, axis
@@ -87,20 +91,21 @@ var bufferAxis = Axis{Label: "Buffer (BDP)"}
 
 func (p paper) oneLink() []Experiment {
 	short := standard.measured(20*second, 60*second)
-	overBuffer := func(name, title string, s setup, thin []float64) Experiment {
-		e := Experiment{Name: name, Title: title, About: "10 Mbit/s.", Metrics: []Metric{utilization, queueFill}}
+	overBuffer := func(name, title, found string, s setup, thin []float64) Experiment {
+		e := Experiment{Name: name, Title: title, About: "10 Mbit/s. " + found, Metrics: []Metric{utilization, queueFill}}
 		return sweep(e, bufferAxis, pick(p, thin, []float64{0.05, 0.1, 0.3, 0.5, 0.7, 1, 1.5, 2}), func(name string, bdp float64) Case {
 			c := p.row(name, fmt.Sprint(bdp, " BDP"), s.buffer(bdp), everyone)
 			if bdp == 0.7 && len(s.Flows) == 1 {
 				c.Published = []Published{{siad20, utilization, 96.4}}
+				c = c.seeded()
 			}
 			return c
 		})
 	}
-	overRate := func(name, title string, s setup, thin []float64) Experiment {
+	overRate := func(name, title, found string, s setup, thin []float64) Experiment {
 		e := Experiment{
 			Name: name, Title: title, Metrics: []Metric{loss, lossDistance},
-			About: "0.5 BDP. The time between loss events is missing where a run had fewer than two.",
+			About: "0.5 BDP. The time between loss events is missing where a run had fewer than two. " + found,
 		}
 		axis := Axis{Label: "Link rate (Mbit/s)", Log: true}
 		return sweep(e, axis, pick(p, thin, []float64{1, 3, 10, 30, 100}), func(name string, mbps float64) Case {
@@ -111,23 +116,31 @@ func (p paper) oneLink() []Experiment {
 			return p.row(name, fmt.Sprint(mbps, " Mbit/s"), s, everyone)
 		})
 	}
+	const asWithOne = "The paper has no plot of this, and reports that it resembles one flow."
 	return []Experiment{
 		{
 			Name: "sawtooth", Title: "One flow over time",
-			About:   "10 Mbit/s, with a small buffer and a large one.",
+			About:   "10 Mbit/s with a small buffer and a large one, and a faster link. The plots of a case have the same scales.",
 			Metrics: []Metric{utilization, queueDelay, queueFloor}, Timelines: EveryCell,
 			Cases: []Case{
 				p.row("sawtooth-0.1", "0.1 BDP", standard.buffer(0.1), everyone),
 				p.row("sawtooth-2", "2 BDP", standard.buffer(2), everyone),
+				p.row("sawtooth-fast", "30 Mbit/s, 0.5 BDP", short.rate(30*mbit), everyone),
 			},
 		},
-		overBuffer("buffer-one", "One flow, over the buffer's size", standard, []float64{0.1, 0.5, 0.7, 2}),
-		overBuffer("buffer-two", "Two flows, over the buffer's size", short.times(2), []float64{0.1, 0.5, 2}),
-		overRate("rate-one", "One flow, over the link's rate", standard, []float64{1, 3, 10, 30}),
-		overRate("rate-two", "Two flows, over the link's rate", short.times(2), []float64{1, 3, 10}),
+		overBuffer("buffer-one", "One flow, over the buffer's size",
+			"In the paper SIAD fills about 50% of any buffer, and the others a share that grows with it, H-TCP's reaching SIAD's "+
+				"at 1.5 BDP. Only SIAD, Scalable and H-TCP keep the link full there with a very small buffer.",
+			standard, []float64{0.1, 0.5, 0.7, 2}),
+		overBuffer("buffer-two", "Two flows, over the buffer's size", asWithOne, short.times(2), []float64{0.1, 0.5, 2}),
+		overRate("rate-one", "One flow, over the link's rate",
+			"In the paper that time is independent of the rate only for SIAD and Scalable, and SIAD 40 falls short of its epoch on slow links.",
+			standard, []float64{1, 3, 10, 30}),
+		overRate("rate-two", "Two flows, over the link's rate", asWithOne, short.times(2), []float64{1, 3, 10}),
 		{
 			Name: "changing-rtt", Title: "The RTT changes",
-			About:   "10 Mbit/s, 0.5 BDP. The RTT becomes 40 ms at 30 s and 140 ms at 60 s.",
+			About: "10 Mbit/s, 0.5 BDP. The RTT becomes 40 ms at 30 s and 140 ms at 60 s. In the paper SIAD overshoots a few " +
+				"times after the first change, and follows the second after one decrease.",
 			Metrics: linkMetrics, Timelines: SIADOnly,
 			Cases: []Case{p.timed("changing-rtt", routeChange, p.siadOnly(bothSIADs...))},
 		},

@@ -19,6 +19,7 @@ func (p paper) severalFlows() []Experiment {
 		standard.beside(scenario.Flow{Start: 60 * second, Stop: 180 * second}).measured(20*second, 240*second),
 	).rate(100 * mbit).buffer(0.3)
 	visit := joinAndLeave.Flows[1]
+	pairSeeds := pick(p, 2, 3)
 
 	return []Experiment{
 		{
@@ -27,9 +28,9 @@ func (p paper) severalFlows() []Experiment {
 			Metrics: pairMetrics, Timelines: SIADOnly,
 			Cases: []Case{
 				p.row("two-flows-equal", "30 against 30", pairAgainst, []Algorithm{siad30},
-					append(rates(siad30, 9.61, 10.26), Published{siad30, utilization, 99.85}, Published{siad30, queueFill, 51})...),
+					append(rates(siad30, 9.61, 10.26), Published{siad30, utilization, 99.85}, Published{siad30, queueFill, 51})...).withSeeds(pairSeeds),
 				p.row("two-flows-unequal", "against 30", pairAgainst, p.siadOnly(siad20),
-					append(rates(siad20, 13.07, 6.86), Published{siad20, utilization, 99.7}, Published{siad20, queueFill, 44})...),
+					append(rates(siad20, 13.07, 6.86), Published{siad20, utilization, 99.7}, Published{siad20, queueFill, 44})...).withSeeds(pairSeeds),
 			},
 		},
 		{
@@ -38,21 +39,22 @@ func (p paper) severalFlows() []Experiment {
 			Metrics: pairMetrics, Timelines: SIADOnly,
 			Cases: []Case{
 				p.row("unequal-rtts-num-rtt", "epochs in round trips", unequalRTTs.measured(standard.Warmup, standard.Duration),
-					p.siadOnly(siad20), rates(siad20, 15.63, 4.27)...),
-				p.row("unequal-rtts-num-ms", "epochs in time", unequalRTTs, []Algorithm{siadEvery4s}, rates(siadEvery4s, 10.93, 8.95)...),
+					p.siadOnly(siad20), rates(siad20, 15.63, 4.27)...).withSeeds(pairSeeds),
+				p.row("unequal-rtts-num-ms", "epochs in time", unequalRTTs, []Algorithm{siadEvery4s}, rates(siadEvery4s, 10.93, 8.95)...).withSeeds(pairSeeds),
 			},
 		},
 		{
 			Name: "ten-flows", Title: "Ten flows",
-			About:   "100 Mbit/s, 0.1 BDP. The shares even out only over minutes.",
+			About: "100 Mbit/s, 0.1 BDP. The shares even out only over minutes, so a short run spreads wider than the paper's 580 s. " +
+				"The paper's first flow is the one that reaches the queue first; ours start in a random order within one round trip.",
 			Metrics: []Metric{firstRate, lowestRate, topRate, utilization}, Timelines: SIADOnly,
 			Cases: []Case{p.row("ten-flows", "ten of each", tenFlows.measured(10*second, 30*second), p.siadOnly(siad20),
 				Published{siad20, firstRate, 10.67}, Published{siad20, lowestRate, 9.32}, Published{siad20, topRate, 11.04},
-			).once()},
+			).withSeeds(pick(p, 2, 1))},
 		},
 		{
 			Name: "join-and-leave", Title: "A flow joins and leaves",
-			About: fmt.Sprintf("100 Mbit/s, 0.3 BDP. The second flow runs from %v to %v s.",
+			About: fmt.Sprintf("100 Mbit/s, 0.3 BDP. The second flow runs from %v to %v s (in the paper, from 60 to 180 s).",
 				visit.Start.Std().Seconds(), visit.Stop.Std().Seconds()),
 			Metrics: []Metric{convergenceTime, utilization}, Timelines: SIADOnly,
 			Cases: []Case{p.timed("join-and-leave", joinAndLeave, p.siadOnly(siad20))},
@@ -65,14 +67,17 @@ func (p paper) convergence() Experiment {
 	e := Experiment{
 		Name: "convergence", Title: "Convergence time, over the buffer's size",
 		About: "20 Mbit/s. A second flow has converged when it gets 80% of half the link over 2 s. " + pick(p,
-			"It starts at 10 or 11 s, and counts as 40 s if it has not converged by then.",
-			"It starts at each second from 20 to 39 s, and counts as 200 s if it has not converged by then."),
+			"It starts at 10, 11 or 25 s, and counts as 40 s if it has not converged by then. Three starts say little about Reno, "+
+				"whose slow start takes its share at once if it happens to find the queue short.",
+			"It starts at each second from 20 to 39 s, and counts as 200 s if it has not converged by then.") +
+			" The paper does not define its measure. There, Reno's time grows steeply with the buffer, CUBIC is slow, and H-TCP is close to SIAD.",
 		Metrics: []Metric{convergenceTime, unconverged},
 	}
 	return sweep(e, bufferAxis, pick(p, []float64{0.3, 1, 2}, []float64{0.1, 0.3, 0.5, 1, 1.5, 2}), func(name string, bdp float64) Case {
 		return Case{
 			Name: name, About: fmt.Sprint(bdp, " BDP"), Algorithms: pick(p, []Algorithm{siad20, reno, cubic, htcp}, everyone),
-			Scenarios: pick(p, shortJoins(bdp, 2), joins(bdp, 20*second, 20, 200*second)),
+			// Reno's epoch is so long that the early starts alone would all find its queue short.
+			Scenarios: pick(p, append(shortJoins(bdp, 2), joins(bdp, 25*second, 1, 40*second)...), joins(bdp, 20*second, 20, 200*second)),
 		}
 	})
 }
@@ -83,7 +88,8 @@ func (p paper) crossTraffic() []Experiment {
 		0.5: {{siad20, utilization, 84.96}, {reno, utilization, 15.25}, {cubic, utilization, 17.46}, {htcp, utilization, 25.58}},
 	}
 	randomLoss := Experiment{
-		Name: "random-loss", Title: "Random loss", About: "10 Mbit/s, 0.5 BDP.", Metrics: []Metric{utilization},
+		Name: "random-loss", Title: "Random loss", Metrics: []Metric{utilization},
+		About: "10 Mbit/s, 0.5 BDP. Reno gets more than in the paper, whose kernel grew only half as fast under delayed ACKs.",
 	}
 	return []Experiment{
 		{
@@ -106,7 +112,7 @@ func (p paper) crossTraffic() []Experiment {
 			}),
 		{
 			Name: "bursts", Title: "Short bursts of cross traffic",
-			About:   "10 Mbit/s, 0.5 BDP. A Reno transfer of 300 kB starts every 2 to 3 s.",
+			About:   "10 Mbit/s, 0.5 BDP. A Reno transfer of 300 kB starts every 2 to 3 s. The paper does not name the transfers' algorithm.",
 			Metrics: linkMetrics, Timelines: SIADOnly,
 			Cases: []Case{p.row("bursts", "", bursts, everyone,
 				Published{siad20, utilization, 93.64}, Published{reno, utilization, 59.37}, Published{cubic, utilization, 89.69},
