@@ -93,9 +93,12 @@ func (s sheet) drawLegend(c draw.Canvas) vg.Length {
 			at = vg.Point{X: left, Y: at.Y - legendHeight}
 		}
 		line := e.look.line()
-		if e.look.marker == nil {
+		switch {
+		case e.look.color == warmUpLook.color:
+			line.Width = 9
+		case e.look.marker == nil:
 			line.Width = 2.5
-		} else {
+		default:
 			c.DrawGlyph(e.look.glyph(), at.Add(vg.Point{X: sample / 2}))
 		}
 		c.StrokeLine2(line, at.X, at.Y, at.X+sample, at.Y)

@@ -2,6 +2,7 @@ package report
 
 import (
 	"fmt"
+	"math"
 	"strconv"
 	"strings"
 
@@ -18,6 +19,14 @@ func formatMiss(by float64, digits int) string {
 		return text
 	}
 	return strconv.FormatFloat(by, 'g', 1, 64)
+}
+
+// formatSigned gives no sign to what rounds to zero.
+func formatSigned(v float64, digits int) string {
+	if size := format(math.Abs(v), digits); size == format(0, digits) {
+		return size
+	}
+	return fmt.Sprintf("%+.*f", digits, v)
 }
 
 func formatMean(s experiment.Stat, digits int) string {

@@ -33,7 +33,7 @@ func (t *table) add(cells ...string) { t.Rows = append(t.Rows, row{Cells: cells}
 // tables returns those of the experiment's tables that have rows.
 func tables(f *experiment.Finding) []table {
 	results, checks := resultTables(f, f.Cases), verdictTable("Checks", f.Verdicts)
-	all := append(results, checks, comparisonTable("Beside the paper", f))
+	all := slices.Concat(results, []table{checks, comparisonTable("Beside the paper", f)})
 	if f.Chart == experiment.Distribution {
 		all = []table{quantileTable(f)}
 		for _, t := range resultTables(f, worstOf(f)) {
@@ -188,7 +188,7 @@ func comparisonTable(caption string, findings ...*experiment.Finding) table {
 		for _, c := range f.Comparisons {
 			s := f.Cell(c.Case, c.Algorithm).Runs[0].Scenario
 			t.add(c.Case, c.Algorithm, c.Metric.Heading(), format(c.Paper, -1), formatSpread(c.Measured, c.Metric.Digits),
-				fmt.Sprintf("%+.*f", c.Metric.Digits, c.Measured.Mean-c.Paper),
+				formatSigned(c.Measured.Mean-c.Paper, c.Metric.Digits),
 				fmt.Sprintf("%d × %v s", c.Measured.Runs, (s.Duration-s.Warmup).Std().Seconds()))
 		}
 	}

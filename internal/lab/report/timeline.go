@@ -70,7 +70,7 @@ func shareScales(sheets []sheet) {
 // warmUp shades a panel up to this many seconds.
 type warmUp float64
 
-var warmUpLook = look{color: rgb(0xE6E6E6)}
+var warmUpLook = look{color: rgb(0xEEEEEE)}
 
 // Plot implements plot.Plotter.
 func (w warmUp) Plot(c draw.Canvas, p *plot.Plot) {
@@ -96,7 +96,7 @@ func timeline(cells []*experiment.Cell) sheet {
 	cwnd, queue, rtt := newPanel("", "cwnd (packets)"), newPanel("", "Queue (ms)"), newPanel("Time (s)", "RTT (ms)")
 	s := sheet{panels: []*plot.Plot{cwnd, queue, rtt}, height: timelineHeight}
 	if warmup := cells[0].Emptiest().Scenario.Warmup; warmup > 0 {
-		s.legend = []legendEntry{{"Not measured", warmUpLook}}
+		s.legend = []legendEntry{{"Warm-up, not measured", warmUpLook}}
 		for _, p := range s.panels {
 			p.Add(warmUp(warmup.Std().Seconds()))
 		}
