@@ -15,8 +15,6 @@ MODULES := $(patsubst %/go.mod,%,$(shell find . -name go.mod -not -path './out/*
 C_SOURCES := $(wildcard bpf/*.[ch] bpf/test/testdata/*.[ch])
 
 # Build tools are installed by version, which keeps them out of go.mod.
-# Without cgo, they build while a C compiler is still being installed.
-GO_INSTALL := CGO_ENABLED=0 GOBIN="$(CURDIR)/bin/tools" go install
 GOLANGCI_LINT_VERSION := v2.15.0
 NFPM_VERSION := v2.48.0
 GOLANGCI_LINT := bin/tools/golangci-lint-$(GOLANGCI_LINT_VERSION)
@@ -91,9 +89,9 @@ out/test:
 linter: $(GOLANGCI_LINT)
 
 $(GOLANGCI_LINT):
-	$(GO_INSTALL) github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_LINT_VERSION)
+	GOBIN=$(CURDIR)/bin/tools go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_LINT_VERSION)
 	mv bin/tools/golangci-lint $@
 
 $(NFPM):
-	$(GO_INSTALL) github.com/goreleaser/nfpm/v2/cmd/nfpm@$(NFPM_VERSION)
+	GOBIN=$(CURDIR)/bin/tools go install github.com/goreleaser/nfpm/v2/cmd/nfpm@$(NFPM_VERSION)
 	mv bin/tools/nfpm $@
