@@ -43,6 +43,10 @@ func (s *saveFlags) choosePath(cmd *cobra.Command, handle *loader.Handle) error 
 		return err
 	}
 	attached := cmp.Or(status.ConfigFile, config.DefaultPath)
+	// Only the default file may have been missing at the attach. Making any other would be in vain.
+	if _, err := os.Stat(attached); err != nil && s.path == "" && attached != config.DefaultPath {
+		return fmt.Errorf("nothing was changed, as the file that attach read is gone, or in a container: %w; name yours with --config", err)
+	}
 	if s.path = cmp.Or(s.path, attached); !isSameFile(s.path, attached) {
 		warn(cmd.ErrOrStderr(), fmt.Sprintf("SIAD was attached with %s; a reload of that file undoes what is saved to %s", attached, s.path))
 	}

@@ -119,6 +119,8 @@ func TestARuleThatCannotBeSavedIsNotSet(t *testing.T) {
 	h := newHost(t)
 	h.run("attach --oneshot", 0)
 	h.run("set --dport 3 --num-rtt 9 --save --config "+filepath.Join(h.config, "below-a-file"), 1, "nothing was changed")
+	h.must(os.Remove(h.config))
+	h.run("set --dport 3 --num-rtt 9 --save", 1, "nothing was changed", "name yours with --config")
 	h.wantRules("default num-rtt 20 - file active")
 }
 
