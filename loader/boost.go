@@ -8,17 +8,17 @@ import (
 	"github.com/cilium/ebpf"
 )
 
-const (
-	maxLease  = time.Minute
-	maxBoosts = int(bpfSiadLimitSIAD_MAX_BOOSTS)
-)
+// MaxBoosts is the most flows that [Handle.Boost] takes.
+const MaxBoosts = int(bpfSiadLimitSIAD_MAX_BOOSTS)
 
-// Boost lowers the Num_RTT of up to 65,536 flows, given by id, but not below the floor. It ends
+const maxLease = time.Minute
+
+// Boost lowers the Num_RTT of up to [MaxBoosts] flows, given by id, but not below the floor. It ends
 // all earlier boosts; nil ends them all. The kernel ends them itself after the lease, of at most
 // a minute.
 func (h *Handle) Boost(numRTT map[uint64]uint32, lease time.Duration) error {
-	if len(numRTT) > maxBoosts {
-		return fmt.Errorf("%w: at most %d flows can be boosted, not %d", ErrLimit, maxBoosts, len(numRTT))
+	if len(numRTT) > MaxBoosts {
+		return fmt.Errorf("%w: at most %d flows can be boosted, not %d", ErrLimit, MaxBoosts, len(numRTT))
 	}
 	if len(numRTT) > 0 && (lease <= 0 || lease > maxLease) {
 		return fmt.Errorf("%w: a lease is above zero and at most %v, not %v", ErrInvalid, maxLease, lease)

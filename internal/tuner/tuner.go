@@ -18,9 +18,6 @@ const Interval = time.Second
 // lease outlasts two missed steps.
 const lease = 3*Interval + Interval/2
 
-// maxBoosts is the most that the kernel takes. It would refuse a longer list whole.
-const maxBoosts = 65536
-
 // busyShare is the part of its time in which the network, not the application
 // or the receiver, must hold a flow back for a boost to be of any use.
 const busyShare = 0.75
@@ -87,7 +84,7 @@ func (t *Tuner) Step(now time.Time) error {
 		}
 		before := t.flows[flow.ID]
 		after := before.next(flow, now.Sub(t.lastStep), status.Floor)
-		if len(boosts) == maxBoosts {
+		if len(boosts) == loader.MaxBoosts { // a longer list would be refused whole
 			after.boost = 0
 		}
 		flows[flow.ID] = after

@@ -111,11 +111,11 @@ func TestWithNoRuleNoFlowIsReadOrBoosted(t *testing.T) {
 
 func TestPastTheLimitTheOthersKeepTheirBoost(t *testing.T) {
 	kernel := newFakeKernel()
-	kernel.flows = slices.Repeat(kernel.flows[:1], maxBoosts+1)
+	kernel.flows = slices.Repeat(kernel.flows[:1], loader.MaxBoosts+1)
 	for i := range kernel.flows {
 		kernel.flows[i].ID = uint64(i + 1)
 	}
-	if kernel.run(t, New(kernel), 2); len(kernel.boosts) != maxBoosts {
-		t.Errorf("%d boosts, want %d", len(kernel.boosts), maxBoosts)
+	if kernel.run(t, New(kernel), 2); len(kernel.boosts) != loader.MaxBoosts {
+		t.Errorf("%d boosts, want %d", len(kernel.boosts), loader.MaxBoosts)
 	}
 }
