@@ -139,6 +139,18 @@ func TestAFailedFirstAttachLeavesNothing(t *testing.T) {
 	wantError(t, err, loader.ErrInvalid)
 }
 
+func TestAPrivateNameHasAPrivateFolder(t *testing.T) {
+	for want, opts := range map[string]loader.Options{
+		loader.DefaultPinDir:  {},
+		"/sys/fs/bpf/private": {Name: "private"},
+		"/pins":               {Name: "private", PinDir: "/pins/"},
+	} {
+		if got := opts.Dir(); got != want {
+			t.Errorf("%+v has the folder %s, want %s", opts, got, want)
+		}
+	}
+}
+
 func TestANameThatIsTakenIsLeftAlone(t *testing.T) {
 	h := newHost(t)
 	intruder := loader.Options{Name: h.opts.Name, PinDir: filepath.Join(testenv.BPFFS(t), "siad")}

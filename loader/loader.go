@@ -40,7 +40,7 @@ type Options struct {
 	// Name is what TCP_CONGESTION and the sysctl call the algorithm: up to 15 letters, digits
 	// and underscores. It defaults to the name already attached in PinDir, or DefaultName.
 	Name string
-	// PinDir is a folder on a bpffs that belongs to this copy alone.
+	// PinDir is a folder on a bpffs that belongs to this copy alone. It defaults to /sys/fs/bpf/NAME.
 	PinDir string
 
 	// The remaining fields matter only to Attach.
@@ -79,9 +79,13 @@ func (o Options) validate() error {
 	return nil
 }
 
-func (o Options) pins() pinDir {
-	return pinDir(filepath.Clean(cmp.Or(o.PinDir, DefaultPinDir)))
+// Dir returns PinDir, or its default. A private name gets a private folder, so that it cannot be
+// taken for the host's copy.
+func (o Options) Dir() string {
+	return filepath.Clean(cmp.Or(o.PinDir, filepath.Join(systemBPFFS, cmp.Or(o.Name, DefaultName))))
 }
+
+func (o Options) pins() pinDir { return pinDir(o.Dir()) }
 
 // A Handle gives access to an attached SIAD, and is safe for concurrent use.
 //

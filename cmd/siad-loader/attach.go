@@ -45,7 +45,7 @@ Flags beat the config file. Rules made with set stay.`,
 				opts.Flags.SystemDefault = &makeDefault
 			}
 			opts.Loader, opts.Logger = g.options(), log.logger(cmd)
-			if oneshot || daemon.PID(opts.Loader.PinDir) != 0 {
+			if oneshot || daemon.PID(opts.Loader.Dir()) != 0 {
 				return attachOnce(cmd, opts, !oneshot)
 			}
 			return runDaemon(cmd, opts)
@@ -109,7 +109,7 @@ func attachOnce(cmd *cobra.Command, opts daemon.Options, wantedDaemon bool) erro
 	} else {
 		fmt.Fprintf(out, "To use it for all new connections, run: sysctl net.ipv4.tcp_congestion_control=%s\n", status.Name)
 	}
-	pid := daemon.PID(opts.Loader.PinDir)
+	pid := daemon.PID(opts.Loader.Dir())
 	if wantedDaemon {
 		warn(cmd.ErrOrStderr(), fmt.Sprintf("a daemon (pid %d) is already running, and goes on with its own flags; to replace it, stop it first", pid))
 	} else if pid == 0 {

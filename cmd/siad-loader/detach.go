@@ -23,7 +23,7 @@ hooks. A running daemon stops. Open connections go on with SIAD until they close
 		Args:    noArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			var result loader.DetachResult
-			stopped, err := daemon.WaitAfter(g.options().PinDir, func() (err error) {
+			stopped, err := daemon.WaitAfter(g.options().Dir(), func() (err error) {
 				result, err = loader.Detach(g.options())
 				return err
 			})

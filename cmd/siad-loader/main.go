@@ -3,13 +3,11 @@
 package main
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
 	"os"
-	"path/filepath"
 
 	"github.com/spf13/cobra"
 
@@ -70,11 +68,7 @@ type globals struct {
 	pinDir string
 }
 
-// options gives a private name a private folder, so that it cannot be taken for the host's copy.
-func (g *globals) options() loader.Options {
-	ownDir := filepath.Join(filepath.Dir(loader.DefaultPinDir), cmp.Or(g.name, loader.DefaultName))
-	return loader.Options{Name: g.name, PinDir: cmp.Or(g.pinDir, ownDir)}
-}
+func (g *globals) options() loader.Options { return loader.Options{Name: g.name, PinDir: g.pinDir} }
 
 func (g *globals) open() (*loader.Handle, error) {
 	return loader.Open(g.options())

@@ -87,7 +87,7 @@ func reportSet(cmd *cobra.Command, g *globals, handle *loader.Handle, rule loade
 		rule = rules[at]
 	}
 	file.printChange(cmd, fmt.Sprintf("%v: %s", rule.Selector, describeSettings(rule.Settings)))
-	if daemon.PID(g.options().PinDir) == 0 {
+	if daemon.PID(g.options().Dir()) == 0 {
 		warnOfNoDaemon(cmd, needsTuner, rule.Pending)
 	} else if rule.Pending {
 		warn(cmd.ErrOrStderr(), rule.Selector.String()+" does not exist; the rule takes effect when it appears")

@@ -61,7 +61,7 @@ func readStatus(g *globals) (report statusReport, err error) {
 	if report.Status, err = handle.Status(); err != nil {
 		return report, err
 	}
-	report.daemonPID = daemon.PID(g.options().PinDir)
+	report.daemonPID = daemon.PID(g.options().Dir())
 	report.sockets, err = handle.Sockets()
 	return report, err
 }

@@ -27,8 +27,6 @@ type Options struct {
 	Logger      *slog.Logger
 }
 
-func (o Options) pinDir() string { return cmp.Or(o.Loader.PinDir, loader.DefaultPinDir) }
-
 func (o Options) load() (config.Config, error) {
 	c, err := config.Load(o.ConfigPath)
 	c.Options = o.Flags.Over(c.Options)
@@ -63,7 +61,7 @@ func Attach(opts Options) (*loader.Handle, loader.Outcome, error) {
 
 // RunningConfigPath returns the file of a running daemon, as config.Load takes it.
 func RunningConfigPath(opts loader.Options) (path string, running bool) {
-	if PID(cmp.Or(opts.PinDir, loader.DefaultPinDir)) == 0 {
+	if PID(opts.Dir()) == 0 {
 		return "", false
 	}
 	// Whatever is wrong with the pins is for the caller to repair or report.

@@ -49,7 +49,7 @@ func Run(ctx context.Context, opts Options, reloads <-chan os.Signal) error {
 	// At boot the daemon starts before the services whose cgroups it is given.
 	opts.Loader.AwaitSockoptCgroup = true
 	d := &daemon{Options: opts}
-	d.watch.path, d.pins.path = file, opts.pinDir()
+	d.watch.path, d.pins.path = file, opts.Loader.Dir()
 	defer func() {
 		d.server.stop()
 		_ = d.claim.Close()
@@ -82,7 +82,7 @@ func (d *daemon) start(c config.Config) error {
 	if err != nil {
 		return err
 	}
-	if d.claim, err = claim(d.pinDir()); err != nil {
+	if d.claim, err = claim(d.Loader.Dir()); err != nil {
 		return err
 	}
 	d.handle, d.tuner, d.ownHash = handle, tuner.New(knownStatus{handle, &d.status}), status.Hash
@@ -140,8 +140,8 @@ func (d *daemon) notify(state string) {
 }
 
 func (d *daemon) detachCommand() string {
-	if d.pinDir() == loader.DefaultPinDir {
+	if d.Loader.Dir() == loader.DefaultPinDir {
 		return "siad-loader detach"
 	}
-	return fmt.Sprintf("siad-loader detach --pin-dir %s", d.pinDir())
+	return fmt.Sprintf("siad-loader detach --pin-dir %s", d.Loader.Dir())
 }

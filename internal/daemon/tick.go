@@ -57,10 +57,10 @@ func (d *daemon) renewClaim() error {
 	if err != nil {
 		return err
 	}
-	if current, err := os.Stat(d.pinDir()); err != nil || os.SameFile(claimed, current) {
+	if current, err := os.Stat(d.Loader.Dir()); err != nil || os.SameFile(claimed, current) {
 		return err
 	}
-	folder, err := claim(d.pinDir())
+	folder, err := claim(d.Loader.Dir())
 	if err != nil {
 		return err
 	}
