@@ -66,6 +66,8 @@ func TestStressRoundsWithAKillAtEveryStep(t *testing.T) {
 		h.wantDetached()
 		if t.Failed() {
 			t.Fatalf("in round %d", round+1)
+		} else if round%10 == 9 {
+			t.Logf("%d rounds have passed", round+1)
 		}
 	}
 	if t.Logf("kills: %v", kills); len(kills) != 3 {
