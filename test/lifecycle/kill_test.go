@@ -2,86 +2,113 @@ package lifecycle
 
 import (
 	"errors"
+	"fmt"
 	"os"
+	"runtime"
 	"syscall"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
 )
 
-// syscallInfo is struct ptrace_syscall_info, as it is on entry to a system call.
-type syscallInfo struct {
-	op     uint8
-	_      [23]byte
-	number uint64
-	args   [6]uint64
+// steps are the system calls that change something which outlives the process: those with this
+// number, whose argument has this value under the mask.
+var steps = []struct{ number, argument, mask, value uint32 }{
+	{number: unix.SYS_MOUNT},
+	{number: unix.SYS_MKDIRAT},
+	{number: unix.SYS_RENAMEAT},
+	{number: unix.SYS_RENAMEAT2},
+	{unix.SYS_UNLINKAT, 2, unix.AT_REMOVEDIR, 0},        // Go tries unlink and then rmdir. Once is enough.
+	{unix.SYS_OPENAT, 2, unix.O_ACCMODE, unix.O_WRONLY}, // a sysctl
+	{unix.SYS_BPF, 0, whole, unix.BPF_OBJ_PIN},
+	{unix.SYS_BPF, 0, whole, unix.BPF_MAP_UPDATE_ELEM},
+	{unix.SYS_BPF, 0, whole, unix.BPF_MAP_DELETE_ELEM},
+	{unix.SYS_BPF, 0, whole, unix.BPF_LINK_UPDATE},
+	{unix.SYS_BPF, 0, whole, unix.BPF_LINK_DETACH},
 }
 
-// isStep reports whether a system call changes something that outlives the process.
-func (s syscallInfo) isStep() bool {
-	if s.op != unix.PTRACE_SYSCALL_INFO_ENTRY {
-		return false
+const whole = ^uint32(0)
+
+// stopAtSteps makes the children of this thread stop for their tracer at each step, for good.
+// To stop at every system call would take a guest ten times as long.
+func stopAtSteps() error {
+	const (
+		load   = unix.BPF_LD | unix.BPF_W | unix.BPF_ABS
+		unless = unix.BPF_JMP | unix.BPF_JEQ | unix.BPF_K
+		// In struct seccomp_data.
+		numberAt, argumentsAt = 0, 16
+	)
+	var filter []unix.SockFilter
+	for _, step := range steps {
+		filter = append(filter, []unix.SockFilter{
+			{Code: load, K: numberAt},
+			{Code: unless, K: step.number, Jf: 4},
+			{Code: load, K: argumentsAt + 8*step.argument},
+			{Code: unix.BPF_ALU | unix.BPF_AND | unix.BPF_K, K: step.mask},
+			{Code: unless, K: step.value, Jf: 1},
+			{Code: unix.BPF_RET, K: unix.SECCOMP_RET_TRACE},
+		}...)
 	}
-	switch s.number {
-	case unix.SYS_MOUNT, unix.SYS_MKDIRAT, unix.SYS_UNLINKAT, unix.SYS_RENAMEAT, unix.SYS_RENAMEAT2:
-		// Go tries unlink and then rmdir on a missing file. Once is enough.
-		return s.number != unix.SYS_UNLINKAT || s.args[2] != unix.AT_REMOVEDIR
-	case unix.SYS_OPENAT:
-		return s.args[2]&unix.O_ACCMODE == unix.O_WRONLY // a sysctl
-	case unix.SYS_BPF:
-		switch s.args[0] {
-		case unix.BPF_OBJ_PIN, unix.BPF_MAP_UPDATE_ELEM, unix.BPF_MAP_DELETE_ELEM, unix.BPF_LINK_UPDATE, unix.BPF_LINK_DETACH:
-			return true
-		}
+	filter = append(filter, unix.SockFilter{Code: unix.BPF_RET, K: unix.SECCOMP_RET_ALLOW})
+	program := unix.SockFprog{Len: uint16(len(filter)), Filter: &filter[0]}
+	if _, _, errno := unix.Syscall(unix.SYS_SECCOMP, unix.SECCOMP_SET_MODE_FILTER, 0, uintptr(unsafe.Pointer(&program))); errno != 0 {
+		return fmt.Errorf("seccomp: %w", errno)
 	}
-	return false
+	return nil
 }
 
-// killBeforeStep traces a command and sends it SIGKILL as it is about to take a step, counted
-// from 1. It returns false if the command ends with fewer steps.
+// killBeforeStep runs a command and sends it SIGKILL as it is about to take a step, counted
+// from 1. It returns false if the command succeeds with fewer steps.
 func (h *host) killBeforeStep(step int, line []string) (killed bool) {
-	h.main.Do(func() { // which also keeps us on the one thread that is the tracer
-		null, err := os.OpenFile(os.DevNull, os.O_RDWR, 0)
-		must(h, err)
-		defer null.Close()
-		pid, err := syscall.ForkExec(line[0], line, &syscall.ProcAttr{
-			Env:   []string{"GODEBUG=asyncpreemptoff=1", "GOMAXPROCS=1", "GOGC=off"},
-			Files: []uintptr{null.Fd(), null.Fd(), null.Fd()},
-			Sys:   &syscall.SysProcAttr{Ptrace: true, Setpgid: true},
-		})
-		must(h, err)
-		for {
-			var status unix.WaitStatus
-			thread, err := unix.Wait4(-pid, &status, unix.WALL, nil)
-			if errors.Is(err, unix.EINTR) {
-				continue
-			}
-			must(h, err)
-			if !status.Stopped() {
-				if thread == pid {
-					if !killed && status.ExitStatus() != 0 {
-						h.Errorf("%v ended with %d", line, status.ExitStatus())
-					}
-					return
-				}
-				continue
-			}
-			// From here on, a call fails only if the thread has just been killed.
-			if status.StopSignal() != unix.SIGTRAP|0x80 {
-				_ = unix.PtraceSetOptions(thread, unix.PTRACE_O_TRACECLONE|unix.PTRACE_O_TRACESYSGOOD|unix.PTRACE_O_EXITKILL)
-			} else if currentSyscall(thread).isStep() {
-				if step--; step == 0 {
-					killed = true
-					must(h, unix.Kill(pid, unix.SIGKILL))
-				}
-			}
-			_ = unix.PtraceSyscall(thread, 0)
-		}
-	})
+	var err error
+	done := make(chan struct{})
+	go func() {
+		defer close(done)
+		runtime.LockOSThread() // and never unlocked, so that the thread and its filter end here
+		h.main.Do(func() { killed, err = traceUntilStep(step, line) })
+	}()
+	<-done
+	must(h, err)
 	return killed
 }
 
-func currentSyscall(thread int) (info syscallInfo) {
-	_, _, _ = unix.Syscall6(unix.SYS_PTRACE, unix.PTRACE_GET_SYSCALL_INFO, uintptr(thread), unsafe.Sizeof(info), uintptr(unsafe.Pointer(&info)), 0, 0)
-	return info
+func traceUntilStep(step int, line []string) (killed bool, err error) {
+	null, err := os.OpenFile(os.DevNull, os.O_RDWR, 0)
+	if err != nil {
+		return false, err
+	}
+	defer null.Close()
+	if err := stopAtSteps(); err != nil {
+		return false, err
+	}
+	pid, err := syscall.ForkExec(line[0], line, &syscall.ProcAttr{
+		Env:   []string{"GODEBUG=asyncpreemptoff=1", "GOMAXPROCS=1", "GOGC=off"},
+		Files: []uintptr{null.Fd(), null.Fd(), null.Fd()},
+		Sys:   &syscall.SysProcAttr{Ptrace: true, Setpgid: true},
+	})
+	if err != nil {
+		return false, err
+	}
+	for {
+		var status unix.WaitStatus
+		// A call on a stopped thread fails only if it has just been killed.
+		switch thread, err := unix.Wait4(-pid, &status, unix.WALL, nil); {
+		case errors.Is(err, unix.EINTR):
+		case err != nil:
+			return false, err
+		case status.TrapCause() == unix.PTRACE_EVENT_SECCOMP:
+			if step--; step == 0 {
+				_ = unix.Kill(pid, unix.SIGKILL)
+			}
+			_ = unix.PtraceCont(thread, 0)
+		case status.Stopped():
+			_ = unix.PtraceSetOptions(thread, unix.PTRACE_O_TRACECLONE|unix.PTRACE_O_TRACESECCOMP|unix.PTRACE_O_EXITKILL)
+			_ = unix.PtraceCont(thread, 0)
+		case thread != pid:
+		case status.Signal() == unix.SIGKILL && step <= 0, status.ExitStatus() == 0:
+			return status.Signaled(), nil
+		default:
+			return false, fmt.Errorf("%v ended with the wait status %#x", line, status)
+		}
+	}
 }
