@@ -78,7 +78,7 @@ func (s sheet) figure(file, caption string) (figure, error) {
 		p.Draw(places[i][0])
 	}
 	var b bytes.Buffer
-	err := png.Encode(&b, withPalette(picture.Image()))
+	err := png.Encode(&b, withPalette(picture.Image(), s.legend))
 	return figure{File: file + ".png", Caption: caption, PNG: b.Bytes()}, err
 }
 
@@ -108,8 +108,9 @@ func (s sheet) drawLegend(c draw.Canvas) vg.Length {
 	return c.Max.Y - at.Y + legendHeight/2
 }
 
-// withPalette keeps the picture's 256 most frequent colours, which makes its file a third the size.
-func withPalette(picture image.Image) *image.Paletted {
+// withPalette keeps 256 colours, which makes the picture's file a third the size: those of the
+// legend, however little of them is drawn, and then the most frequent.
+func withPalette(picture image.Image, legend []legendEntry) *image.Paletted {
 	rgba, bounds := picture.(*image.RGBA), picture.Bounds()
 	runs := map[color.RGBA]int{} // stretches of one colour are counted once, for speed
 	eachPixel := func(visit func(x, y int, c color.RGBA, changed bool)) {
@@ -131,7 +132,12 @@ func withPalette(picture image.Image) *image.Paletted {
 		return cmp.Or(cmp.Compare(runs[b], runs[a]), cmp.Compare(a.R, b.R), cmp.Compare(a.G, b.G), cmp.Compare(a.B, b.B))
 	})
 	var palette color.Palette
-	for _, c := range colors[:min(len(colors), 256)] {
+	for _, e := range legend {
+		for _, whiteness := range []float64{0, 0.25, 0.5, 0.75} { // the edges of a line
+			palette = append(palette, lighten(e.look.color, whiteness))
+		}
+	}
+	for _, c := range colors[:min(len(colors), 256-len(palette))] {
 		palette = append(palette, c)
 	}
 	nearest := map[color.RGBA]uint8{}

@@ -80,7 +80,8 @@ func dots(f *experiment.Finding, m experiment.Metric) *plot.Plot {
 		offset := 0.7 * (0.5 - (float64(n)+0.5)/float64(len(algorithms)))
 		eachStat(f, a, m, func(i int, s experiment.Stat) {
 			y := offset - float64(i)
-			addPoint(p, lookOf(a), plotter.XY{X: s.Mean, Y: y}, plotter.XYs{{X: s.Min, Y: y}, {X: s.Max, Y: y}})
+			addLine(p, lookOf(a).plain().line(), plotter.XYs{{X: s.Min, Y: y}, {X: s.Max, Y: y}})
+			addPoint(p, lookOf(a), plotter.XY{X: s.Mean, Y: y})
 		})
 	}
 	widen(&p.X)
@@ -106,7 +107,14 @@ func sweep(f *experiment.Finding, m experiment.Metric) *plot.Plot {
 			}
 			x := f.Cases[i].X
 			means = append(means, plotter.XY{X: x, Y: s.Mean})
-			addPoint(p, lookOf(a), plotter.XY{X: x, Y: s.Mean}, plotter.XYs{{X: x, Y: s.Min}, {X: x, Y: s.Max}})
+			if s.Max > s.Min {
+				// The bars of all algorithms lie on one another, and only their caps tell them apart.
+				p.Add(&plotter.YErrorBars{
+					XYs: plotter.XYs{{X: x, Y: s.Mean}}, YErrors: plotter.YErrors{{Low: s.Mean - s.Min, High: s.Max - s.Mean}},
+					LineStyle: lookOf(a).plain().line(), CapWidth: 7,
+				})
+			}
+			addPoint(p, lookOf(a), plotter.XY{X: x, Y: s.Mean})
 		})
 		addLine(p, lookOf(a).line(), means)
 	}
@@ -181,8 +189,6 @@ func addLine(p *plot.Plot, style draw.LineStyle, points plotter.XYs) {
 	}
 }
 
-// addPoint marks a mean, on a bar from the lowest run to the highest.
-func addPoint(p *plot.Plot, l look, mean plotter.XY, spread plotter.XYs) {
-	addLine(p, l.plain().line(), spread)
+func addPoint(p *plot.Plot, l look, mean plotter.XY) {
 	p.Add(&plotter.Scatter{XYs: plotter.XYs{mean}, GlyphStyle: l.glyph()})
 }

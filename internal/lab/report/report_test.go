@@ -5,6 +5,7 @@ import (
 	"context"
 	"encoding/csv"
 	"encoding/json"
+	"image"
 	"image/png"
 	"os"
 	"path/filepath"
@@ -166,6 +167,19 @@ func TestASweepHasATableForEachFigureWithItsRange(t *testing.T) {
 func TestSharedRunsCountOnce(t *testing.T) {
 	// Four ceilings, and the same CUBIC and BBR beside each, with three seeds.
 	mustContain(t, provenance(findingsOf(t, experiment.Paper(false), "ceiling-steady"))[0], "in virtual time: 18.")
+}
+
+func TestARareColourOfTheLegendSurvivesThePalette(t *testing.T) {
+	picture := image.NewRGBA(image.Rect(0, 0, 1000, 2))
+	for x := range 1000 {
+		picture.SetRGBA(x, 0, rgb(uint32(x)))
+		picture.SetRGBA(x, 1, rgb(uint32(x)))
+	}
+	bbr := peerLooks["bbr"]
+	picture.SetRGBA(0, 0, bbr.color)
+	if got := withPalette(picture, []legendEntry{{"BBR", bbr}}).At(0, 0); got != bbr.color {
+		t.Errorf("BBR's colour became %v, want %v", got, bbr.color)
+	}
 }
 
 func TestASmallMissIsNotRoundedAway(t *testing.T) {

@@ -64,10 +64,11 @@ func lookOf(a experiment.Algorithm) look {
 }
 
 // paler is for the further flows of an algorithm.
-func (l look) paler() look {
-	lighten := func(c uint8) uint8 { return c + uint8(0.6*float64(0xff-c)) }
-	l.color = color.RGBA{lighten(l.color.R), lighten(l.color.G), lighten(l.color.B), 0xff}
-	return l
+func (l look) paler() look { l.color = lighten(l.color, 0.6); return l }
+
+func lighten(c color.RGBA, whiteness float64) color.RGBA {
+	mix := func(v uint8) uint8 { return v + uint8(whiteness*float64(0xff-v)) }
+	return color.RGBA{mix(c.R), mix(c.G), mix(c.B), 0xff}
 }
 
 // plain is for time series, whose shape markers and dashes would hide.
