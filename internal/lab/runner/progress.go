@@ -10,6 +10,9 @@ import (
 	"golang.org/x/sys/unix"
 )
 
+// Passing a second of virtual time costs about as much as this many packets, so slow links are not free.
+const packetsPerIdleSecond = 1000
+
 // progress tells how far a batch is: on one line of a terminal, or now and then in a log.
 type progress struct {
 	out      io.Writer
@@ -44,7 +47,7 @@ func (p *progress) cost(j *job) float64 {
 	if p.realTime {
 		return j.scenario.Duration.Std().Seconds()
 	}
-	return j.scenario.Packets() + 1
+	return j.scenario.Packets() + packetsPerIdleSecond*j.scenario.Duration.Std().Seconds()
 }
 
 func (p *progress) finish(j *job) {
