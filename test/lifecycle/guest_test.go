@@ -57,8 +57,9 @@ func onEachKernel(t *testing.T, env, binary, pattern string, timeout time.Durati
 			if outcome.ExitCode != 0 || !strings.Contains(outcome.Output, "--- PASS") {
 				t.Errorf("the guest's tests ended with %d", outcome.ExitCode)
 			}
-			if kernelTrouble.MatchString(outcome.KernelLog) {
-				t.Errorf("the kernel complained:\n%s", outcome.KernelLog)
+			if at := kernelTrouble.FindStringIndex(outcome.KernelLog); at != nil {
+				const contextBytes = 1000
+				t.Errorf("the kernel complained:\n%s", outcome.KernelLog[max(at[0]-contextBytes, 0):])
 			}
 		})
 	}

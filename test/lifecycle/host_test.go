@@ -3,6 +3,7 @@ package lifecycle
 import (
 	"encoding/json"
 	"errors"
+	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -136,7 +137,12 @@ func (h *host) wantAttached() string {
 	if !s.Registered || s.PreviousDefault != "reno" || s.SockoptCgroup == "" {
 		h.Fatalf("the status is %+v", s)
 	}
-	conn := h.main.Dial(h.main.Listen("127.0.0.1:0").String())
+	// A listener that stayed open would keep this life's code and maps in the kernel.
+	var listener net.Listener
+	h.main.Do(func() { listener, err = net.Listen("tcp", "127.0.0.1:0") })
+	must(h, err)
+	defer listener.Close()
+	conn := h.main.Dial(listener.Addr().String())
 	defer conn.Close()
 	testenv.FlowOf(h, h.handle(), conn)
 	return s.Hash

@@ -8,6 +8,8 @@ import (
 	"sync"
 	"testing"
 
+	"github.com/cilium/ebpf"
+
 	"github.com/tcp-siad/siad/internal/testenv"
 	"github.com/tcp-siad/siad/loader"
 )
@@ -67,12 +69,19 @@ func TestStressRoundsWithAKillAtEveryStep(t *testing.T) {
 		if t.Failed() {
 			t.Fatalf("in round %d", round+1)
 		} else if round%10 == 9 {
-			t.Logf("%d rounds have passed", round+1)
+			t.Logf("%d rounds have passed, and the kernel holds %d BPF maps", round+1, countMaps())
 		}
 	}
 	if t.Logf("kills: %v", kills); len(kills) != 3 {
 		t.Error("a command was never killed")
 	}
+}
+
+func countMaps() (count int) {
+	for id, err := ebpf.MapGetNextID(0); err == nil; id, err = ebpf.MapGetNextID(id) {
+		count++
+	}
+	return count
 }
 
 func TestStressCommandsAtOnce(t *testing.T) {
