@@ -129,7 +129,7 @@ func (l *linker) load(spec *ebpf.CollectionSpec, programs ...string) (map[string
 		return nil, explainLoad(err)
 	}
 	part := &ebpf.CollectionSpec{
-		Programs: map[string]*ebpf.ProgramSpec{}, Maps: map[string]*ebpf.MapSpec{}, Variables: map[string]*ebpf.VariableSpec{},
+		Programs: map[string]*ebpf.ProgramSpec{}, Maps: map[string]*ebpf.MapSpec{},
 		Types: spec.Types, ByteOrder: spec.ByteOrder,
 	}
 	replacements := map[string]*ebpf.Map{}
@@ -146,9 +146,12 @@ func (l *linker) load(spec *ebpf.CollectionSpec, programs ...string) (map[string
 			}
 		}
 	}
-	for name, variable := range spec.Variables {
-		if part.Maps[variable.SectionName] != nil {
-			part.Variables[name] = variable
+	// Given the variables, the library would map their sections into memory, which keeps those in
+	// the kernel until the next garbage collection.
+	for _, variable := range spec.Variables {
+		if section := part.Maps[variable.SectionName]; section != nil && len(section.Contents) > 0 {
+			data, _ := section.Contents[0].Value.([]byte)
+			copy(data[variable.Offset:], variable.Value)
 		}
 	}
 	collection, err := ebpf.NewCollectionWithOptions(part, ebpf.CollectionOptions{

@@ -144,4 +144,7 @@ func TestStressLeavesNoDescriptor(t *testing.T) {
 	if first, second := life(), life(); second > first {
 		t.Errorf("%d descriptors became %d", first, second)
 	}
+	if mappings, err := os.ReadFile("/proc/self/maps"); err != nil || strings.Contains(string(mappings), "bpf-map") {
+		t.Errorf("a BPF map is still mapped into memory (%v)", err)
+	}
 }
