@@ -21,6 +21,11 @@ __attribute__((no_sanitize("integer"))) SIAD_INLINE __s32 segments_since(__u32 n
 	return now - then;
 }
 
+SIAD_INLINE bool ends_round(const struct siad *s, const struct siad_ack *ack)
+{
+	return ack->acked && segments_since(ack->prior_delivered, s->round_start) >= 0;
+}
+
 /* What the path carried in the round trip of this ACK, or cwnd if the sender did not try. */
 SIAD_INLINE __u32 flight_of(const struct siad *s, const struct siad_ack *ack)
 {

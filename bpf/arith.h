@@ -28,6 +28,19 @@ SIAD_INLINE __u32 max_u32(__u32 a, __u32 b)
 	return b + sub_sat(a, b);
 }
 
+/* For the path of every ACK, where a well-predicted branch costs less than min and max do. */
+SIAD_INLINE void lower_to(__u32 *held, __u32 value)
+{
+	if (value < *held)
+		*held = value;
+}
+
+SIAD_INLINE void raise_to(__u32 *held, __u32 value)
+{
+	if (value > *held)
+		*held = value;
+}
+
 /* If the bounds cross, the lower one wins. */
 SIAD_INLINE __u32 clamp_u32(__u32 value, __u32 low, __u32 high)
 {

@@ -109,24 +109,44 @@ SIAD_INLINE bool is_ahead_of_epoch(const struct siad *s)
 
 	if (s->ssthresh == MIN_CWND && s->rounds < CROWDED_HOLD_ROUNDS && loss_is_heavy(s))
 		return true;
-	return s->rounds + sub_sat(cwnd_max, s->cwnd) < min_u32(s->num_rtt / 2, cwnd_max * 3 / 4) &&
+	return s->rounds < s->num_rtt / 2 &&
+	       s->rounds + sub_sat(cwnd_max, s->cwnd) < min_u32(s->num_rtt / 2, cwnd_max * 3 / 4) &&
 	       2 * s->cwnd + 1 >= s->ssthresh + cwnd_max;
 }
 
-SIAD_INLINE enum siad_event siad_on_ack(struct siad *s, const struct siad_ack *ack)
+SIAD_INLINE bool may_increase(const struct siad *s, const struct siad_ack *ack)
 {
-	enum siad_event event = SIAD_EVENT_NONE;
+	return s->stage != SIAD_HOLD && ack->cwnd_limited &&
+	       (in_slow_start(s) || !is_ahead_of_epoch(s));
+}
 
+/*
+ * The first half of an ACK's work: it measures. That is all for most ACKs, which bring no news and
+ * no whole segment of growth. Returns true for those.
+ */
+SIAD_INLINE bool siad_absorb_ack(struct siad *s, const struct siad_ack *ack)
+{
 	if (ack->rtt_us) {
-		__u32 sample_us = min_u32(ack->rtt_us, NO_RTT - 1);
+		__u32 sample_us = NO_RTT - 1;
 
+		lower_to(&sample_us, ack->rtt_us);
 		if (s->stage == SIAD_GROW && ack->cwnd_limited && !ack->app_limited)
 			rtt_sample_noise(&s->rtt, sample_us, ack->acked);
 		rtt_sample(&s->rtt, sample_us, ack->acked, s->cwnd);
 	}
+	if (ack->lost || ack->signal || s->loss_debt || ends_round(s, ack) || in_slow_start(s) ||
+	    loss_was_missed(s) || ceiling_exceeded(s))
+		return false;
+	return !may_increase(s, ack) || save_credit(s, ack->acked);
+}
+
+/* The second half, for the other ACKs: it decides. */
+SIAD_INLINE enum siad_event siad_act_on_ack(struct siad *s, const struct siad_ack *ack)
+{
+	enum siad_event event = SIAD_EVENT_NONE;
+
 	if (ack->lost || s->loss_debt)
 		loss_account(s, ack->lost, ack->acked);
-
 	if (s->stage == SIAD_HOLD) {
 		if (ack->lost)
 			deepen_decrease(s, ack);
@@ -137,14 +157,11 @@ SIAD_INLINE enum siad_event siad_on_ack(struct siad *s, const struct siad_ack *a
 			return event;
 		}
 	}
-	if (ack->acked && segments_since(ack->prior_delivered, s->round_start) >= 0)
+	if (ends_round(s, ack))
 		event = on_round_end(s, ack);
-
-	if (s->stage == SIAD_HOLD || !ack->cwnd_limited)
-		return event;
-	if (in_slow_start(s))
+	if (s->stage != SIAD_HOLD && ack->cwnd_limited && in_slow_start(s))
 		end_slow_start_at_queue(s);
-	if (in_slow_start(s) || !is_ahead_of_epoch(s))
+	if (may_increase(s, ack))
 		increase(s, ack->acked);
 	return event;
 }

@@ -48,12 +48,12 @@ SIAD_INLINE bool loss_is_congestion(struct siad *s)
  */
 SIAD_INLINE bool loss_was_missed(const struct siad *s)
 {
-	__u32 was_us = sub_sat(s->rtt.last_round_min_us, s->rtt.min_us);
-	__u32 fall_us = sub_sat(was_us, rtt_queue_us(&s->rtt)), margin_us = s->peak_queue_us / 8;
+	__u32 was_us = s->rtt.last_round_min_us, now_us = rtt_curr_us(&s->rtt);
+	__u32 margin_us = s->peak_queue_us / 8;
 
-	return s->cause == SIAD_EVENT_LOSS && fall_us > margin_us &&
-	       distance(was_us, s->peak_queue_us) <= margin_us &&
-	       fall_us > rtt_tolerance_us(&s->rtt, s->cwnd);
+	return s->cause == SIAD_EVENT_LOSS && was_us > now_us + margin_us &&
+	       distance(was_us, s->rtt.min_us + s->peak_queue_us) <= margin_us &&
+	       was_us > now_us + rtt_tolerance_us(&s->rtt, s->cwnd);
 }
 
 /*

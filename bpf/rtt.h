@@ -60,10 +60,10 @@ SIAD_INLINE void rtt_sample(struct rtt *rtt, __u32 sample_us, __u32 acked, __u32
 		rtt->recent_us[0] = sample_us;
 	} else {
 		rtt->eighth_left -= acked;
-		rtt->recent_us[0] = min_u32(rtt->recent_us[0], sample_us);
+		lower_to(&rtt->recent_us[0], sample_us);
 	}
-	rtt->round_min_us = min_u32(rtt->round_min_us, sample_us);
-	rtt->min_us = min_u32(rtt->min_us, sample_us);
+	lower_to(&rtt->round_min_us, sample_us);
+	lower_to(&rtt->min_us, sample_us);
 	rtt->latest_us = sample_us;
 }
 
@@ -77,8 +77,9 @@ SIAD_INLINE void rtt_recall_queue(struct rtt *rtt, __u32 queue_us)
 /* Call before rtt_sample(), and only for ACKs of a steady, full window. */
 SIAD_INLINE void rtt_sample_noise(struct rtt *rtt, __u32 sample_us, __u32 acked)
 {
-	rtt->jitter_us = max_u32(rtt->jitter_us, sub_sat(sample_us, rtt->latest_us));
-	rtt->stretch = max_u32(rtt->stretch, acked);
+	if (sample_us > rtt->latest_us + rtt->jitter_us)
+		rtt->jitter_us = sample_us - rtt->latest_us;
+	raise_to(&rtt->stretch, acked);
 }
 
 /* The time that the segments of one ACK take at this window. */

@@ -34,7 +34,7 @@ struct {
 	__uint(type, BPF_MAP_TYPE_SK_STORAGE);
 	__uint(map_flags, BPF_F_NO_PREALLOC);
 	__type(key, int);
-	__type(value, __u32[sizeof(struct siad) / sizeof(__u32)]);
+	__type(value, __u64[sizeof(struct siad) / sizeof(__u64)]);
 } undo_states SEC(".maps");
 
 SIAD_INLINE struct tcp_sock *tcp_sk(struct sock *sk)
@@ -174,7 +174,7 @@ SIAD_INLINE bool is_cwnd_limited(const struct tcp_sock *tp, const struct siad *s
  */
 __noinline int step(struct siad *s, const struct siad_ack *ack)
 {
-	return s && ack ? siad_on_ack(s, ack) : 0;
+	return s && ack ? siad_act_on_ack(s, ack) : 0;
 }
 
 SIAD_INLINE void on_ack(struct sock *sk, const struct rate_sample *rs)
@@ -188,25 +188,33 @@ SIAD_INLINE void on_ack(struct sock *sk, const struct rate_sample *rs)
 		.acked = rs->acked_sacked,
 		.lost = lost,
 		/* On loopback a real sample can round down to 0. */
-		.rtt_us = rs->rtt_us < 0 ? 0 : max_u32(rs->rtt_us, 1),
+		.rtt_us = rs->rtt_us < 0 ? 0 : rs->rtt_us ?: 1,
 		.delivered = tp->delivered,
 		.prior_delivered = sampled ? rs->prior_delivered : s->round_start - 1,
 		.cwnd_limited = is_cwnd_limited(tp, s) && s->cwnd <= tp->snd_cwnd_clamp,
 		.app_limited = !sampled || rs->is_app_limited,
 		.signal = signal_of(conn, rs, lost),
 	};
-	struct siad copy = *s;
-	enum siad_event event = step(&copy, &ack);
-	bool new_round = copy.round_start == tp->delivered;
-	__u32 cwnd = copy.cwnd;
+	enum siad_event event = SIAD_EVENT_NONE;
+	bool new_round;
+	__u32 cwnd;
 
-	*s = copy;
-	conn->lost += lost;
-	conn->cwr = false;
+	if (!siad_absorb_ack(s, &ack)) {
+		struct siad copy = *s;
+		struct siad_ack news = ack; /* so that ack itself can stay in registers */
+
+		event = step(&copy, &news);
+		*s = copy;
+		conn->lost += lost;
+		conn->cwr = false;
+	}
+	new_round = s->round_start == tp->delivered;
+	cwnd = s->cwnd;
 	/* The first retransmission leaves at once, as in RFC 6675. */
 	if (event && lost)
 		cwnd = max_u32(cwnd, packets_in_flight(tp) + 1);
-	tp->snd_cwnd = clamp_u32(cwnd, 1, tp->snd_cwnd_clamp);
+	lower_to(&cwnd, tp->snd_cwnd_clamp);
+	tp->snd_cwnd = cwnd ?: 1;
 	if (!new_round && s->cwnd == old_cwnd && tp->packets_out)
 		return;
 

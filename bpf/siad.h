@@ -65,7 +65,7 @@ struct siad {
 	bool shallow : 1;   /* the path drops before a queue shows: a policer or a tiny buffer */
 	bool verifying : 1; /* RTT_min may hide the queue of a flow that has left */
 	bool shrinking : 1; /* the last trend was negative */
-};
+} __attribute__((aligned(8)));
 
 SIAD_INLINE bool in_slow_start(const struct siad *s)
 {
@@ -182,10 +182,26 @@ SIAD_INLINE void slow_start(struct siad *s)
 	set_alpha(s, s->cwnd * (slow_start_sees_queue(s) ? SIAD_ONE / 4 : SIAD_ONE));
 }
 
+SIAD_INLINE __u64 credit_after(const struct siad *s, __u32 acked)
+{
+	return s->credit + (__u64)s->alpha * acked;
+}
+
+/* Books an ACK's growth if that is less than a whole segment. */
+SIAD_INLINE bool save_credit(struct siad *s, __u32 acked)
+{
+	__u64 credit = credit_after(s, acked);
+
+	if (credit >= s->cwnd * SIAD_ONE)
+		return false;
+	s->credit = credit;
+	return true;
+}
+
 /* Grows cwnd by alpha for each window acknowledged, however many segments an ACK covers. */
 SIAD_INLINE void increase(struct siad *s, __u32 acked)
 {
-	__u64 credit = s->credit + (__u64)s->alpha * min_u32(acked, s->cwnd);
+	__u64 credit = credit_after(s, min_u32(acked, s->cwnd));
 	__u32 price = s->cwnd * SIAD_ONE, before = s->cwnd;
 
 	if (credit < price) {

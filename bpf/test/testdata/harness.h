@@ -24,6 +24,11 @@ static inline void check(const char *test, int line, const char *what, long got,
 	failures++;
 }
 
+static inline enum siad_event on_ack(struct siad *s, const struct siad_ack *ack)
+{
+	return siad_absorb_ack(s, ack) ? SIAD_EVENT_NONE : siad_act_on_ack(s, ack);
+}
+
 struct sender {
 	struct siad s;
 	__u32 delivered;
@@ -59,7 +64,7 @@ deliver(struct sender *flow, struct siad_ack ack, __u32 flight)
 	ack.prior_delivered = flow->delivered - flight;
 	ack.cwnd_limited = !flow->app_limited;
 	ack.app_limited = flow->app_limited;
-	return siad_on_ack(&flow->s, &ack);
+	return on_ack(&flow->s, &ack);
 }
 
 /* One ACK that reveals `lost` segments, after a round trip in which `flight` arrived. */
