@@ -35,12 +35,6 @@ SIAD_INLINE void lower_to(__u32 *held, __u32 value)
 		*held = value;
 }
 
-SIAD_INLINE void raise_to(__u32 *held, __u32 value)
-{
-	if (value > *held)
-		*held = value;
-}
-
 /* If the bounds cross, the lower one wins. */
 SIAD_INLINE __u32 clamp_u32(__u32 value, __u32 low, __u32 high)
 {

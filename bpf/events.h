@@ -7,7 +7,10 @@
 /* A loss lands this near the edge of the window that the path can hold: one ACK's worth. */
 #define FLIGHT_SLACK 2
 
-/* With MIN_CWND under heavy loss there is nothing left to give up but time (D9). */
+/* TSO sends a millisecond of data at once. */
+#define BURSTS_US 3000
+
+/* With MIN_CWND in a crowd there is nothing left to give up but time (D9). */
 #define CROWDED_HOLD_ROUNDS 3
 
 /* The initial window of RFC 6928. */
@@ -44,8 +47,10 @@ SIAD_INLINE void siad_configure(struct siad *s, const struct siad_settings *sett
 	s->num_rtt = clamp_u32(num_rtt, SIAD_MIN_NUM_RTT, SIAD_MAX_NUM_RTT);
 	s->timed = settings->num_ms;
 	s->max_delay_us = min_u32(settings->max_delay_us, NO_RTT);
-	if (!s->max_delay_us)
+	if (!s->max_delay_us) {
 		s->competing = false;
+		s->wait_rounds = 0;
+	}
 }
 
 SIAD_INLINE enum siad_event congestion_signal(struct siad *s, const struct siad_ack *ack)
@@ -65,25 +70,45 @@ SIAD_INLINE enum siad_event congestion_signal(struct siad *s, const struct siad_
 	return ceiling_exceeded(s) ? SIAD_EVENT_DELAY : SIAD_EVENT_NONE;
 }
 
+/*
+ * The path cannot have held much more than it delivered (D5). On a short path, a few bursts of TSO
+ * are most of a round trip, and the count depends on where among them it began.
+ */
+SIAD_INLINE __u32 most_carried(const struct siad *s, const struct siad_ack *ack)
+{
+	__u32 flight = flight_of(s, ack), rtt_us = max_u32(rtt_curr_us(&s->rtt), BURSTS_US);
+	__u32 bursts = scale(flight, sub_sat(BURSTS_US, s->rtt.min_us / 8), rtt_us);
+
+	return flight + max_u32(bursts, FLIGHT_SLACK);
+}
+
 SIAD_INLINE void on_congestion(struct siad *s, const struct siad_ack *ack, enum siad_event cause)
 {
-	/* The path cannot have held more than it delivered (D5). */
-	__u32 cwnd_max = min_u32(estimate_cwnd_max(s), flight_of(s, ack) + FLIGHT_SLACK);
-	bool crowded = cause == SIAD_EVENT_LOSS && loss_outlasts_decrease(s);
+	__u32 cwnd_max = estimate_cwnd_max(s);
 
+	/* The round trip after a decrease delivers little because the flow itself has paused. */
+	if (s->stage != SIAD_PROBE)
+		cwnd_max = min_u32(cwnd_max, most_carried(s, ack));
+	s->crowded = cause == SIAD_EVENT_LOSS && loss_outlasts_decrease(s);
 	if (cause == SIAD_EVENT_DELAY)
 		ceiling_yield(s, cwnd_max);
 	adaptive_decrease(s, cwnd_max);
-	if (crowded)
+	if (cause == SIAD_EVENT_DELAY)
+		s->shallow = false;
+	if (s->crowded)
 		loss_yield_to_crowd(s, cwnd_max);
 	s->cause = cause;
 	begin_round(s, ack->delivered);
 }
 
-/* Further loss from the same overflow shows that the path carried still less (D5). */
+/*
+ * Further loss from the same overflow shows that the path carried still less (D5). Past an eighth,
+ * it more likely shows the gaps that a tiny buffer tears into a burst.
+ */
 SIAD_INLINE void deepen_decrease(struct siad *s, const struct siad_ack *ack)
 {
-	__u32 window = drained_window(s, flight_of(s, ack) + FLIGHT_SLACK);
+	__u32 least = s->prev_cwnd_max - s->prev_cwnd_max / 8 + FLIGHT_SLACK;
+	__u32 window = drained_window(s, max_u32(most_carried(s, ack), least));
 
 	if (!ack->app_limited && window < s->cwnd)
 		restart_from(s, window);
@@ -107,7 +132,7 @@ SIAD_INLINE bool is_ahead_of_epoch(const struct siad *s)
 {
 	__u32 cwnd_max = s->prev_cwnd_max;
 
-	if (s->ssthresh == MIN_CWND && s->rounds < CROWDED_HOLD_ROUNDS && loss_is_heavy(s))
+	if (s->crowded && s->ssthresh == MIN_CWND && s->rounds < CROWDED_HOLD_ROUNDS)
 		return true;
 	return s->rounds < s->num_rtt / 2 &&
 	       s->rounds + sub_sat(cwnd_max, s->cwnd) < min_u32(s->num_rtt / 2, cwnd_max * 3 / 4) &&
@@ -116,7 +141,7 @@ SIAD_INLINE bool is_ahead_of_epoch(const struct siad *s)
 
 SIAD_INLINE bool may_increase(const struct siad *s, const struct siad_ack *ack)
 {
-	return s->stage != SIAD_HOLD && ack->cwnd_limited &&
+	return s->stage != SIAD_HOLD && ack->cwnd_limited && !s->wait_rounds &&
 	       (in_slow_start(s) || !is_ahead_of_epoch(s));
 }
 
@@ -182,6 +207,7 @@ SIAD_INLINE void siad_on_rto(struct siad *s, __u32 delivered)
 	s->rounds = 0;
 	s->stage = SIAD_GROW;
 	s->cause = SIAD_EVENT_RTO;
+	s->wait_rounds = 0;
 	s->loss_debt = 2 * loss_allowance(s);
 	begin_round(s, delivered);
 }
@@ -223,6 +249,7 @@ SIAD_INLINE bool siad_undo(struct siad *s, const struct siad *before)
 	s->stage = before->stage;
 	s->cause = before->cause;
 	s->shallow = before->shallow;
+	s->crowded = before->crowded;
 	s->shrinking = before->shrinking;
 	s->verifying = before->verifying;
 	s->shared_epochs = before->shared_epochs;

@@ -55,9 +55,9 @@ SIAD_INLINE bool end_probe(struct siad *s, const struct siad_ack *ack)
 	s->stage = SIAD_GROW;
 	if (s->rtt.round_min_us == NO_RTT || !ack->cwnd_limited)
 		return false;
-	if (s->cause == SIAD_EVENT_DELAY && s->max_delay_us)
+	if (s->cause == SIAD_EVENT_DELAY && ceiling_is_in_force(s))
 		ceiling_judge_decrease(s);
-	if (s->competing) {
+	if (s->competing || s->wait_rounds) {
 		s->shared_epochs = 0;
 		return false;
 	}
@@ -113,7 +113,7 @@ SIAD_INLINE enum siad_event on_round_end(struct siad *s, const struct siad_ack *
 	if (s->stage == SIAD_HOLD) {
 		s->stage = SIAD_PROBE;
 	} else {
-		ceiling_try_again(s);
+		ceiling_end_round(s);
 		if (s->stage == SIAD_PROBE && end_probe(s, ack))
 			event = SIAD_EVENT_ADDITIONAL_DECREASE;
 	}

@@ -12,17 +12,20 @@
 /* A delayed ACK's wait. Longer silences are stalls, or the gaps of a tiny window. */
 #define MAX_NOISE_US 40000U
 
+/* Counts of segments that only need to be "many" stop here. */
+#define MAX_COUNT 0xffffU
+
 struct rtt {
 	__u32 min_us;		 /* RTT_min */
 	__u32 round_min_us;	 /* least sample of this round trip */
 	__u32 last_round_min_us; /* and of the one before */
 	__u32 recent_us[2]; /* least sample of this eighth of a window, and of the one before */
-	__u32 eighth_left;  /* segments until this eighth ends */
 	__u32 latest_us;
 	__u32 jitter_us; /* largest recent rise from one sample to the next */
 	__u32 flat_us;	 /* where the RTT has stayed since the window was flat_cwnd */
 	__u32 flat_cwnd;
-	__u32 stretch; /* most segments that a recent ACK covered */
+	__u16 eighth_left; /* segments until this eighth ends */
+	__u16 stretch;	   /* most segments that a recent ACK covered */
 };
 
 SIAD_INLINE void rtt_init(struct rtt *rtt)
@@ -55,7 +58,7 @@ SIAD_INLINE __u32 rtt_queue_us(const struct rtt *rtt)
 SIAD_INLINE void rtt_sample(struct rtt *rtt, __u32 sample_us, __u32 acked, __u32 cwnd)
 {
 	if (rtt->eighth_left <= acked) {
-		rtt->eighth_left = cwnd / 8;
+		rtt->eighth_left = min_u32(cwnd / 8, MAX_COUNT);
 		rtt->recent_us[1] = rtt->recent_us[0];
 		rtt->recent_us[0] = sample_us;
 	} else {
@@ -77,9 +80,15 @@ SIAD_INLINE void rtt_recall_queue(struct rtt *rtt, __u32 queue_us)
 /* Call before rtt_sample(), and only for ACKs of a steady, full window. */
 SIAD_INLINE void rtt_sample_noise(struct rtt *rtt, __u32 sample_us, __u32 acked)
 {
-	if (sample_us > rtt->latest_us + rtt->jitter_us)
-		rtt->jitter_us = sample_us - rtt->latest_us;
-	raise_to(&rtt->stretch, acked);
+	if (sample_us > rtt->latest_us + rtt->jitter_us) {
+		__u32 rise_us = sample_us - rtt->latest_us;
+
+		/* A lone segment that waited for the receiver's timer says nothing of the path. */
+		if (acked > 1 || rtt->stretch < 2 || rise_us < MAX_NOISE_US / 2)
+			rtt->jitter_us = rise_us;
+	}
+	if (acked > rtt->stretch)
+		rtt->stretch = min_u32(acked, MAX_COUNT);
 }
 
 /* The time that the segments of one ACK take at this window. */

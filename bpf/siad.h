@@ -51,17 +51,20 @@ struct siad {
 	__u32 round_start;   /* segments delivered when this round trip began */
 	__u32 peak_queue_us; /* the queue at the last congestion event */
 	__u32 loss_debt;     /* see loss.h */
-	__u32 max_delay_us;  /* see ceiling.h, as for cwnd_to_reclaim, doubt and competing */
-	__u32 cwnd_to_reclaim;
+	__u32 max_delay_us;  /* see ceiling.h, as for yielded_*, wait_rounds, doubt and competing */
+	__u32 yielded_cwnd;  /* without its queue */
+	__u32 yielded_target;
 	struct rtt rtt;
 	__u16 num_rtt;
 	__u16 rounds; /* round trips since the last congestion event */
 	__u8 stage;
 	__u8 cause; /* of the last congestion event */
-	__u8 doubt : 4;
+	__u8 wait_rounds : 4;
 	__u8 shared_epochs : 4; /* for how long the link still counts as shared */
-	bool timed : 1;		/* num_rtt comes from Num_ms */
+	__u8 doubt : 2;
+	bool timed : 1; /* num_rtt comes from Num_ms */
 	bool competing : 1;
+	bool crowded : 1;   /* the last decrease came straight after another, under heavy loss */
 	bool shallow : 1;   /* the path drops before a queue shows: a policer or a tiny buffer */
 	bool verifying : 1; /* RTT_min may hide the queue of a flow that has left */
 	bool shrinking : 1; /* the last trend was negative */
@@ -93,6 +96,13 @@ SIAD_INLINE bool link_is_full(const struct siad *s)
 {
 	return rtt_queue_us(&s->rtt) > min_u32(s->rtt.min_us / 8, s->peak_queue_us / 2) &&
 	       has_queue(s);
+}
+
+/* Small windows tolerate a queue that can be longer than their ceiling. */
+SIAD_INLINE bool is_near_ceiling(const struct siad *s)
+{
+	return s->cause == SIAD_EVENT_DELAY && s->max_delay_us &&
+	       rtt_queue_us(&s->rtt) > s->max_delay_us / 2;
 }
 
 /* The initial window leaves in one burst, so the queue that its ACKs show does not count. */
@@ -166,7 +176,7 @@ SIAD_INLINE void fast_increase(struct siad *s, __u32 growth)
 {
 	__u32 limit = s->cwnd * (SIAD_ONE / 2);
 
-	if (s->shallow || link_is_full(s)) {
+	if (s->shallow || link_is_full(s) || is_near_ceiling(s)) {
 		__u32 queued = s->cwnd - without_queue(s, s->cwnd, rtt_curr_us(&s->rtt));
 		bool creeping = s->shared_epochs && s->cwnd >= s->prev_cwnd_max;
 		__u32 rounds = creeping ? 8 * s->num_rtt : s->num_rtt;

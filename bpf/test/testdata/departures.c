@@ -20,6 +20,22 @@ static void d1_nearly_rtt_min_counts_as_drained(void)
 	CHECK_EQ(drain_to(&f, 101700), SIAD_EVENT_ADDITIONAL_DECREASE);
 }
 
+static void d1_the_receivers_timer_is_not_jitter(void)
+{
+	static const struct {
+		__u32 acked, rise_ms, jitter_ms;
+	} cases[] = {{1, 40, 0}, {2, 40, 40}, {1, 5, 5}};
+
+	for (int i = 0; i < 3; i++) {
+		struct sender f = flow_at(300, 300, 300, 1, 100 * MS);
+		__u32 rtt_us = (100 + cases[i].rise_ms) * MS;
+
+		deliver(&f, (struct siad_ack){.acked = 2, .rtt_us = 100 * MS}, 300);
+		deliver(&f, (struct siad_ack){.acked = cases[i].acked, .rtt_us = rtt_us}, 300);
+		CHECK_EQ(f.s.rtt.jitter_us, cases[i].jitter_ms * MS);
+	}
+}
+
 static void d2_a_few_late_acks_are_not_rtt_curr(void)
 {
 	struct sender f = flow_at(300, 300, 300, 1, 150 * MS);
@@ -73,8 +89,24 @@ static void d5_the_path_held_no_more_than_it_delivered(void)
 
 	lose(&f, 100, 148);
 	CHECK_EQ(f.s.cwnd, 99); /* (148 + 2) * 100 / 150 - 1 */
-	CHECK_EQ(lose(&f, 50, 118), SIAD_EVENT_NONE);
-	CHECK_EQ(f.s.cwnd, 79);
+	CHECK_EQ(lose(&f, 50, 139), SIAD_EVENT_NONE);
+	CHECK_EQ(f.s.cwnd, 93);
+	lose(&f, 50, 10);
+	CHECK_EQ(f.s.cwnd, 88); /* an eighth of 150 is the most that follows */
+}
+
+static void d5_allows_for_bursts_and_for_its_own_pause(void)
+{
+	struct sender f = flow_at(100, 100, 100, 1, 0);
+
+	set_rtt(&f.s, 4 * MS, 5 * MS);
+	lose(&f, 1, 40);
+	CHECK_EQ(f.s.prev_cwnd_max, 60); /* 40 and (3 - 4 / 8) ms of 5 more */
+
+	f = after_loss();
+	round_trip(&f, 150 * MS);
+	CHECK_EQ(lose(&f, 1, 50), SIAD_EVENT_LOSS);
+	CHECK_EQ(f.s.prev_cwnd_max, 199);
 }
 
 static void d6_fast_increase_on_a_full_link_follows_num_rtt(void)
@@ -192,6 +224,19 @@ static void d14_a_small_window_halves_in_a_crowd(void)
 	CHECK_EQ(f.s.cwnd, 4);
 }
 
+static void d14_the_least_window_rests_in_a_crowd_only(void)
+{
+	for (int crowded = 0; crowded <= 1; crowded++) {
+		struct sender f = flow_at(3, 3, 3, 1, 150 * MS);
+
+		f.s.rounds = crowded ? 2 : 3;
+		lose(&f, 6, 3);
+		CHECK_EQ(f.s.cwnd, MIN_CWND);
+		drain_to(&f, 100 * MS);
+		CHECK_EQ(f.s.cwnd > MIN_CWND, !crowded);
+	}
+}
+
 static void d15_a_flow_that_an_overflow_spared_gives_way_too(void)
 {
 	static const __u32 level_ms[] = {150, 130}, event[] = {SIAD_EVENT_LOSS, SIAD_EVENT_NONE};
@@ -211,11 +256,13 @@ static void d15_a_flow_that_an_overflow_spared_gives_way_too(void)
 int main(void)
 {
 	d1_nearly_rtt_min_counts_as_drained();
+	d1_the_receivers_timer_is_not_jitter();
 	d2_a_few_late_acks_are_not_rtt_curr();
 	d3_rtt_min_follows_a_longer_path_but_not_a_queue();
 	d3_a_jump_of_the_maximum_has_rtt_min_checked();
 	d4_the_window_covers_the_wait_for_acks();
 	d5_the_path_held_no_more_than_it_delivered();
+	d5_allows_for_bursts_and_for_its_own_pause();
 	d6_fast_increase_on_a_full_link_follows_num_rtt();
 	d7_slow_start_slows_and_ends_at_a_queue();
 	d8_only_light_loss_without_a_queue_is_noise();
@@ -224,6 +271,7 @@ int main(void)
 	d11_additional_decreases_stop_when_they_cannot_help();
 	d13_in_company_the_step_is_halfway_to_renos();
 	d14_a_small_window_halves_in_a_crowd();
+	d14_the_least_window_rests_in_a_crowd_only();
 	d15_a_flow_that_an_overflow_spared_gives_way_too();
 	return failures != 0;
 }

@@ -63,7 +63,8 @@ static void check_invariants(const struct siad *s)
 	CHECK_RANGE(s->num_rtt, SIAD_MIN_NUM_RTT, SIAD_MAX_NUM_RTT);
 	CHECK_RANGE(s->rtt.min_us, 1, rtt_curr_us(&s->rtt));
 	CHECK(s->credit < s->cwnd * SIAD_ONE);
-	CHECK(s->max_delay_us || !s->competing);
+	CHECK(s->max_delay_us || !(s->competing || s->wait_rounds));
+	CHECK(!s->competing || !s->wait_rounds);
 	CHECK(siad_paced_window(s) > s->cwnd);
 }
 

@@ -6,6 +6,11 @@ const targetCeiling = 10 * millisecond
 
 var withCeiling = []Algorithm{siadUnder(targetCeiling), bbr}
 
+var (
+	heavyJitter = standard.rtt(40 * millisecond).buffer(4).path(func(p *scenario.Path) { p.Jitter = 30 * millisecond })
+	bloated     = standard.path(func(p *scenario.Path) { p.BufferBDP, p.BufferPackets = 0, 208 })
+)
+
 func maxDelay(opts TargetOptions) []Experiment {
 	row := func(name string, s setup, checks ...Check) Case {
 		return target("max-delay-"+name, "", s, withCeiling, checks...)
@@ -42,6 +47,25 @@ func maxDelay(opts TargetOptions) []Experiment {
 				row("four-flows", standard.buffer(2).measured(40*second, 120*second).beside(
 					scenario.Flow{Start: 10 * second}, scenario.Flow{Start: 20 * second}, scenario.Flow{Start: 30 * second},
 				), full(98), atMost(queueDelay, 10), atLeast(jainIndex, 0.95)),
+			},
+		},
+		{
+			Name: "max-delay-noise", Title: "A ceiling below the path's noise",
+			About:   "Jitter of up to 30 ms on a path of 40 ms, and a link on which one packet takes 12 ms. The buffer is 4 BDP.",
+			Metrics: linkMetrics, Timelines: SIADOnly,
+			Cases: []Case{
+				row("heavy-jitter", heavyJitter, full(60)),
+				row("slow-link", standard.rate(mbit).buffer(4), full(90)),
+			},
+		},
+		{
+			Name: "max-delay-crowds", Title: "Many flows with a ceiling",
+			About: "The flows start together, and the buffer holds 250 ms. Were they to take each other for " +
+				"competitors, they would fill it.",
+			Metrics: linkMetrics, Timelines: SIADOnly,
+			Cases: []Case{
+				target("max-delay-four-at-40ms", "", bloated.rtt(40*millisecond).times(4), withCeiling[:1], full(97), atMost(queueDelay, 20)),
+				target("max-delay-eight-at-100ms", "", bloated.times(8), withCeiling[:1], full(95), atMost(queueDelay, 20)),
 			},
 		},
 		{

@@ -53,11 +53,11 @@ var sharing = Experiment{
 	Metrics: []Metric{firstRate, secondRate, firstOverSecond, largestOverSmallest, utilization}, Timelines: SIADOnly,
 	Cases: []Case{
 		target("sharing-30-30", "Num_RTT 30 against 30", pairAgainst, []Algorithm{siadAt(30)},
-			atMost(largestOverSmallest, 1.2)).once(),
+			atMost(largestOverSmallest, 1.2)),
 		target("sharing-20-30", "Num_RTT 20 against 30", pairAgainst, []Algorithm{siadAt(20)},
-			atLeast(firstOverSecond, 1.5), atMost(firstOverSecond, 2.6)).once(),
+			atLeast(firstOverSecond, 1.5), atMost(firstOverSecond, 2.6)),
 		target("sharing-num-ms", "100 against 200 ms, 1 BDP at 150 ms", unequalRTTs, []Algorithm{siadEvery4s},
-			atMost(largestOverSmallest, 1.4)).once(),
+			atMost(largestOverSmallest, 1.4)),
 	},
 }
 
