@@ -91,7 +91,11 @@ SIAD_INLINE void follow_path(struct siad *s, __u32 flight)
  */
 SIAD_INLINE void steer_linear_increment(struct siad *s, __u32 flight)
 {
-	__u32 visible_us = s->rtt.min_us + 2 * rtt_tolerance_us(&s->rtt, s->cwnd);
+	/* Jitter cannot be hiding a queue while the RTT is at its very minimum. */
+	__u32 hidden_us =
+		rtt_stretch_us(&s->rtt, s->cwnd) + s->rtt.min_us / 64 + 2 * rtt_queue_us(&s->rtt);
+	__u32 visible_us =
+		s->rtt.min_us + 2 * min_u32(hidden_us, rtt_tolerance_us(&s->rtt, s->cwnd));
 
 	if (!s->shallow && !has_queue(s) && without_queue(s, flight, visible_us) > s->ssthresh)
 		set_alpha(s, min_u32(2 * s->alpha, s->cwnd * (SIAD_ONE / 2)));

@@ -177,6 +177,14 @@ static void d10_the_step_doubles_while_growth_makes_no_queue(void)
 	for (; f.s.cwnd < 300; rounds++)
 		round_trip(&f, 100 * MS);
 	CHECK_RANGE(rounds, 5, 8); /* not 19 */
+
+	f = after_loss();
+	drain_to(&f, 100 * MS);
+	for (rounds = 0; f.s.cwnd < 300; rounds++) {
+		f.s.rtt.jitter_us = 30 * MS;
+		round_trip(&f, 100 * MS);
+	}
+	CHECK_RANGE(rounds, 5, 8);
 }
 
 static void d11_additional_decreases_stop_when_they_cannot_help(void)
@@ -211,6 +219,17 @@ static void d13_in_company_the_step_is_halfway_to_renos(void)
 	f = flow_at(300, 300, 340, 1, 150 * MS);
 	lose(&f, 1, 300);
 	CHECK_EQ(f.s.alpha, 61 * SIAD_ONE / 30); /* a negative trend is company too */
+}
+
+static void d13_company_is_remembered_while_the_maximum_moves(void)
+{
+	for (__u32 gain = 0; gain <= 10; gain += 10) {
+		struct sender f = flow_at(300 + gain, 300 + gain, 300, 1, 150 * MS);
+
+		f.s.shared_epochs = 2;
+		lose(&f, 1, 300 + gain);
+		CHECK_EQ(f.s.shared_epochs, gain ? SHARED_EPOCHS : 1);
+	}
 }
 
 static void d14_a_small_window_halves_in_a_crowd(void)
@@ -270,6 +289,7 @@ int main(void)
 	d10_the_step_doubles_while_growth_makes_no_queue();
 	d11_additional_decreases_stop_when_they_cannot_help();
 	d13_in_company_the_step_is_halfway_to_renos();
+	d13_company_is_remembered_while_the_maximum_moves();
 	d14_a_small_window_halves_in_a_crowd();
 	d14_the_least_window_rests_in_a_crowd_only();
 	d15_a_flow_that_an_overflow_spared_gives_way_too();
