@@ -46,7 +46,8 @@ SIAD_INLINE bool ceiling_exceeded(const struct siad *s)
 	/* A sample is a round trip old, and the queue has grown since. */
 	__u32 limit_us = s->max_delay_us - s->max_delay_us / 4, queue_us;
 
-	if (!ceiling_is_in_force(s))
+	/* While only retransmissions are acknowledged, the last sample grows stale. */
+	if (!ceiling_is_in_force(s) || s->rtt.round_min_us == NO_RTT)
 		return false;
 	queue_us = rtt_queue_us(&s->rtt);
 	if (queue_us <= limit_us)

@@ -7,10 +7,10 @@
 /* A loss lands this near the edge of the window that the path can hold: one ACK's worth. */
 #define FLIGHT_SLACK 2
 
-/* TSO sends a millisecond of data at once. */
+/* A few bursts of TSO, which sends a millisecond of data at once. */
 #define BURSTS_US 3000
 
-/* With MIN_CWND in a crowd there is nothing left to give up but time (D9). */
+/* With MIN_CWND in a crowd there is nothing left to give up but time (D14). */
 #define CROWDED_HOLD_ROUNDS 3
 
 /* The initial window of RFC 6928. */

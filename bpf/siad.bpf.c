@@ -161,6 +161,16 @@ SIAD_INLINE enum siad_event signal_of(const struct connection *conn, const struc
 	return conn->cwr ? SIAD_EVENT_LOSS : SIAD_EVENT_NONE;
 }
 
+/* The ACK's RTT, or 0 for none. */
+SIAD_INLINE __u32 rtt_sample_us(const struct rate_sample *rs, const struct siad *s)
+{
+	__u32 sample_us = rs->rtt_us;
+
+	if (rs->rtt_us < 0 || rtt_is_coarse(&s->rtt, sample_us, rs->is_retrans))
+		return 0;
+	return sample_us ?: 1; /* on loopback a real sample can round down to 0 */
+}
+
 /* The kernel's tcp_is_cwnd_limited(). */
 SIAD_INLINE bool is_cwnd_limited(const struct tcp_sock *tp, const struct siad *s)
 {
@@ -187,8 +197,7 @@ SIAD_INLINE void on_ack(struct sock *sk, const struct rate_sample *rs)
 	const struct siad_ack ack = {
 		.acked = rs->acked_sacked,
 		.lost = lost,
-		/* On loopback a real sample can round down to 0. */
-		.rtt_us = rs->rtt_us < 0 ? 0 : rs->rtt_us ?: 1,
+		.rtt_us = rtt_sample_us(rs, s),
 		.delivered = tp->delivered,
 		.prior_delivered = sampled ? rs->prior_delivered : s->round_start - 1,
 		.cwnd_limited = is_cwnd_limited(tp, s) && s->cwnd <= tp->snd_cwnd_clamp,

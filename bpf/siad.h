@@ -162,8 +162,7 @@ SIAD_INLINE void follow_trend(struct siad *s, __u32 cwnd_max)
 	/* Heavy jitter would hide what the check looks for (D3). */
 	s->verifying = cwnd_max > prev_cwnd_max + prev_cwnd_max / 8 + 2 &&
 		       s->rtt.jitter_us <= s->rtt.min_us / 16;
-	/* Alone, the maximum repeats. A flow that gains must not forget the one that loses to it.
-	 */
+	/* Alone, the maximum repeats. A flow that gains must not forget the one that loses. */
 	if (cwnd_max + cwnd_max / 32 + 2 < prev_cwnd_max ||
 	    (s->shared_epochs && distance(cwnd_max, prev_cwnd_max) > cwnd_max / 128 + 2))
 		s->shared_epochs = SHARED_EPOCHS;

@@ -44,6 +44,15 @@ static void a_ceiling_below_the_noise_is_raised_to_it(void)
 	CHECK_EQ(stand_at(&f, 130 * MS), SIAD_EVENT_DELAY);
 }
 
+static void a_stale_sample_is_no_signal(void)
+{
+	struct sender f = with_ceiling(10 * MS);
+
+	CHECK_EQ(stand_at(&f, 600 * MS), SIAD_EVENT_DELAY);
+	for (int round = 0; round < 6; round++)
+		CHECK_EQ(round_trip(&f, 0), SIAD_EVENT_NONE);
+}
+
 static void decreases_that_fail_under_jitter_raise_it_further(void)
 {
 	for (int doubt = 0; doubt <= 1; doubt++) {
@@ -143,6 +152,7 @@ int main(void)
 	without_a_ceiling_delay_is_no_signal();
 	delay_causes_the_same_decrease_as_loss();
 	a_ceiling_below_the_noise_is_raised_to_it();
+	a_stale_sample_is_no_signal();
 	decreases_that_fail_under_jitter_raise_it_further();
 	a_flow_in_doubt_takes_back_its_rate_and_no_more();
 	a_timeout_ends_the_wait();

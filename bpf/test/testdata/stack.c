@@ -187,8 +187,22 @@ static void the_segment_counter_may_wrap(void)
 	}
 }
 
+static void samples_from_timestamps_are_too_coarse_for_short_paths(void)
+{
+	struct rtt rtt = {.min_us = 3700};
+
+	CHECK(rtt_is_coarse(&rtt, 3000, false));
+	CHECK(rtt_is_coarse(&rtt, 5000, true));
+	CHECK(!rtt_is_coarse(&rtt, 5000, false));
+	CHECK(!rtt_is_coarse(&rtt, 3001, true));
+	CHECK(!rtt_is_coarse(&rtt, 0, false));
+	rtt.min_us = 64500;
+	CHECK(!rtt_is_coarse(&rtt, 64000, true));
+}
+
 int main(void)
 {
+	samples_from_timestamps_are_too_coarse_for_short_paths();
 	an_unused_window_does_not_grow();
 	the_first_loss_after_a_pause_is_judged_by_the_window();
 	an_idle_window_decays_and_slow_starts_back();

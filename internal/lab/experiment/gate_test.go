@@ -26,6 +26,8 @@ var gate = []struct {
 	{"beside-cubic", standard.rtt(20 * millisecond).buffer(2).beside(cubicFlow), siad, []Check{atLeast(cubicShare, 25), atMost(cubicShare, 80)}},
 	{"knob", standard.beside(scenario.Flow{CC: scenario.SIAD}), siadAt(10), []Check{atLeast(firstOverSecond, 1.2)}},
 	{"max-delay", standard.buffer(2), siadUnder(targetCeiling), []Check{full(99), atMost(queueDelay, 5)}},
+	{"max-delay-crowd", bloated.times(8), siadUnder(targetCeiling), []Check{full(95), atMost(queueDelay, 20)}},
+	{"max-delay-jitter", heavyJitter, siadUnder(targetCeiling), []Check{full(55)}},
 }
 
 // TestRegressionGate runs the embedded SIAD in virtual time, so the machine's load does not matter.

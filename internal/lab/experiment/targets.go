@@ -27,7 +27,7 @@ func Targets(opts TargetOptions) Suite {
 				"buffer of 0.5 BDP and packets of 1500 bytes, measured from 20 to 100 s. Utilization counts every " +
 				"packet that crosses the bottleneck, and loss only the bottleneck's own drops.",
 			"Each figure is the mean of three seeds. One seed is used where the seed changes nothing (a lone flow " +
-				"on a steady path), in runs of 200 s or more, in real time, and where ten start times take the place of seeds. " +
+				"on a steady path), in runs of over 220 s, in real time, and where ten start times take the place of seeds. " +
 				"Peers that no check needs have one seed too.",
 		},
 		Experiments: slices.Concat(
