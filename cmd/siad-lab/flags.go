@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"github.com/tcp-siad/siad/internal/cli"
 	"github.com/tcp-siad/siad/internal/lab/scenario"
 	"github.com/tcp-siad/siad/internal/textfile"
 	"github.com/tcp-siad/siad/internal/units"
@@ -80,7 +81,7 @@ func (f *scenarioFlags) scenario(cmd *cobra.Command) (s scenario.Scenario, err e
 	}
 	given := cmd.Flags().Changed
 	if err := f.setPath(&s.Path, given); err != nil {
-		return s, usageError(err)
+		return s, cli.Usage(err)
 	}
 	override(given("duration"), &s.Duration, f.values.Duration)
 	override(s.Warmup == unset, &s.Warmup, s.Duration/4)
@@ -98,7 +99,7 @@ func (f *scenarioFlags) blame(err error) error {
 	if f.file != "" {
 		return fmt.Errorf("%s: %w", f.file, err)
 	}
-	return usageError(err)
+	return cli.Usage(err)
 }
 
 func (f *scenarioFlags) setPath(p *scenario.Path, given func(string) bool) (err error) {

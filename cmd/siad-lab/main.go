@@ -15,11 +15,6 @@ import (
 	"github.com/tcp-siad/siad/internal/cli"
 )
 
-const (
-	exitFailure = cli.ExitFailure
-	exitUsage   = cli.ExitUsage
-)
-
 func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
 	context.AfterFunc(ctx, stop) // a second Ctrl-C does not wait
@@ -53,5 +48,3 @@ does not depend on this machine's load.`,
 	)
 	return root
 }
-
-func usageError(err error) error { return cli.Usage(err) }

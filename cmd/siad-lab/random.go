@@ -3,6 +3,7 @@ package main
 import (
 	"github.com/spf13/cobra"
 
+	"github.com/tcp-siad/siad/internal/cli"
 	"github.com/tcp-siad/siad/internal/lab/experiment"
 )
 
@@ -24,7 +25,7 @@ utilization is more than 3 points below CUBIC's on any path.`,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			suite, err := experiment.Random(opts)
 			if err != nil {
-				return usageError(err)
+				return cli.Usage(err)
 			}
 			return flags.run(cmd, suite)
 		},

@@ -13,6 +13,7 @@ import (
 	"github.com/spf13/pflag"
 	"golang.org/x/sys/unix"
 
+	"github.com/tcp-siad/siad/internal/cli"
 	"github.com/tcp-siad/siad/internal/lab/runner"
 	"github.com/tcp-siad/siad/internal/lab/scenario"
 )
@@ -66,12 +67,12 @@ func (f *runFlags) run(cmd *cobra.Command) error {
 		return err
 	}
 	if err := f.runner.Check(); err != nil {
-		return usageError(err)
+		return cli.Usage(err)
 	}
 	// A run in real time is not cached, so this must not fail only at its end.
 	if folder := filepath.Dir(f.series); f.series != "" && unix.Access(f.series, unix.W_OK) != nil {
 		if err := unix.Access(folder+"/.", unix.W_OK); err != nil {
-			return usageError(fmt.Errorf("--series: cannot write in %s: %w", folder, err))
+			return cli.Usage(fmt.Errorf("--series: cannot write in %s: %w", folder, err))
 		}
 	}
 	f.runner.Progress = cmd.ErrOrStderr()
@@ -119,13 +120,13 @@ func (f *runFlags) scenario(cmd *cobra.Command) (scenario.Scenario, error) {
 	override(len(f.flows) > 0, &s.Flows, make([]scenario.Flow, len(f.flows)))
 	for i, text := range f.flows {
 		if err := parseKeys("cc="+text, &s.Flows[i]); err != nil {
-			return s, usageError(fmt.Errorf("--cc %s: %w (each flow takes a --cc of its own)", text, err))
+			return s, cli.Usage(fmt.Errorf("--cc %s: %w (each flow takes a --cc of its own)", text, err))
 		}
 		s.Flows[i].CC = strings.ToLower(s.Flows[i].CC)
 	}
 	override(len(s.Flows) == 0, &s.Flows, []scenario.Flow{{CC: scenario.SIAD}})
 	if f.settings != (scenario.Settings{}) && !s.UsesSIAD() {
-		return s, usageError(errors.New("--num-rtt, --num-ms and --max-delay steer SIAD, and no flow uses it: add --cc siad"))
+		return s, cli.Usage(errors.New("--num-rtt, --num-ms and --max-delay steer SIAD, and no flow uses it: add --cc siad"))
 	}
 	for i := range s.Flows {
 		flow := &s.Flows[i]

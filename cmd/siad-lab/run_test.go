@@ -12,6 +12,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/tcp-siad/siad/internal/cli"
 	"github.com/tcp-siad/siad/internal/lab/scenario"
 	"github.com/tcp-siad/siad/internal/testenv"
 	"github.com/tcp-siad/siad/internal/units"
@@ -35,8 +36,8 @@ func TestRunRefusesBadFlags(t *testing.T) {
 	} {
 		var stdout, stderr bytes.Buffer
 		code := execute(t.Context(), strings.Fields("run "+args), &stdout, &stderr)
-		if code != exitUsage || stdout.Len() > 0 || !strings.Contains(stderr.String(), want) {
-			t.Errorf("%s: got exit code %d and %q, want %d and %q", args, code, stderr.String(), exitUsage, want)
+		if code != cli.ExitUsage || stdout.Len() > 0 || !strings.Contains(stderr.String(), want) {
+			t.Errorf("%s: got exit code %d and %q, want %d and %q", args, code, stderr.String(), cli.ExitUsage, want)
 		}
 	}
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/tcp-siad/siad/internal/cli"
 	"github.com/tcp-siad/siad/internal/lab/experiment"
 	"github.com/tcp-siad/siad/internal/lab/report"
 	"github.com/tcp-siad/siad/internal/lab/runner"
@@ -45,11 +46,11 @@ func (f *suiteFlags) addSelection(cmd *cobra.Command) {
 // run runs the chosen part of the suite and reports on it. A missed check is an error.
 func (f *suiteFlags) run(cmd *cobra.Command, suite experiment.Suite) error {
 	if cmd.Flags().Changed("seeds") && (f.selection.Seeds < 1 || f.selection.Seeds > experiment.MaxSeeds) {
-		return usageError(fmt.Errorf("--seeds is %d: it must be from 1 to %d", f.selection.Seeds, experiment.MaxSeeds))
+		return cli.Usage(fmt.Errorf("--seeds is %d: it must be from 1 to %d", f.selection.Seeds, experiment.MaxSeeds))
 	}
 	suite, err := suite.Select(f.selection)
 	if err := cmp.Or(err, f.runner.Check()); err != nil {
-		return usageError(err)
+		return cli.Usage(err)
 	}
 	if f.list {
 		report.List(cmd.OutOrStdout(), suite)

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/tcp-siad/siad/internal/cli"
 	"github.com/tcp-siad/siad/internal/lab/scenario"
 	"github.com/tcp-siad/siad/internal/units"
 )
@@ -20,15 +21,15 @@ func TestSuitesRefuseBadInputBeforeRunning(t *testing.T) {
 		code    int
 		message string
 	}{
-		{"targets --only buffers", exitUsage, `no experiment or case is called "buffers"`},
-		{"targets --seeds 0", exitUsage, "from 1 to 100"},
-		{"targets --att-trace " + notATrace, exitUsage, "file:2"},
-		{"targets --out " + notATrace, exitFailure, "choose another folder with --out"},
-		{"paper --algorithms vegas", exitUsage, "choose from siad, reno"},
-		{"paper --jobs -1", exitUsage, "--jobs is -1"},
-		{"random --paths 0", exitUsage, "from 1 to 1000"},
-		{"random --max-delay 1h", exitUsage, "--max-delay"},
-		{"compare --num-rtt 1", exitUsage, "num_rtt is 1"},
+		{"targets --only buffers", cli.ExitUsage, `no experiment or case is called "buffers"`},
+		{"targets --seeds 0", cli.ExitUsage, "from 1 to 100"},
+		{"targets --att-trace " + notATrace, cli.ExitUsage, "file:2"},
+		{"targets --out " + notATrace, cli.ExitFailure, "choose another folder with --out"},
+		{"paper --algorithms vegas", cli.ExitUsage, "choose from siad, reno"},
+		{"paper --jobs -1", cli.ExitUsage, "--jobs is -1"},
+		{"random --paths 0", cli.ExitUsage, "from 1 to 1000"},
+		{"random --max-delay 1h", cli.ExitUsage, "--max-delay"},
+		{"compare --num-rtt 1", cli.ExitUsage, "num_rtt is 1"},
 	} {
 		var stdout, stderr strings.Builder
 		code := execute(t.Context(), strings.Fields(test.args), &stdout, &stderr)

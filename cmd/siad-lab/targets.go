@@ -6,6 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/tcp-siad/siad/internal/cli"
 	"github.com/tcp-siad/siad/internal/lab/experiment"
 	"github.com/tcp-siad/siad/internal/lab/scenario"
 )
@@ -51,7 +52,7 @@ func optionalTrace(flag, file string) (scenario.Trace, error) {
 	}
 	trace, err := scenario.ReadTrace(file)
 	if err != nil {
-		return nil, usageError(fmt.Errorf("--%s: %w", flag, err))
+		return nil, cli.Usage(fmt.Errorf("--%s: %w", flag, err))
 	}
 	return trace, nil
 }
