@@ -208,7 +208,13 @@ func (a *attachment) commit() error {
 			return err
 		}
 	}
-	for _, step := range []func() error{a.commitRules, a.commitCode, a.commitHooks} {
+	// The kernel can still refuse an upgrade, and must do so before the rules change. But new maps
+	// are empty, and no code may run on them until they have the rules.
+	steps := []func() error{a.commitCode, a.commitRules, a.commitHooks}
+	if a.old == 0 || len(a.linker.created) > 0 {
+		steps = []func() error{a.commitRules, a.commitCode, a.commitHooks}
+	}
+	for _, step := range steps {
 		if err := step(); err != nil {
 			return err
 		}

@@ -112,6 +112,8 @@ func TestAFailedUpgradeLeavesTheOldVersion(t *testing.T) {
 	wantError(t, err, nil, "verifier", "GPL")
 	_, err = h.attach([]byte("not ELF"))
 	wantError(t, err, loader.ErrInvalid)
+	_, err = h.attach(testenv.Unregistrable(t, loader.BuiltInObject))
+	wantError(t, err, nil, "register")
 
 	h.wantNow(h.connect(), loader.Selector{}, loader.DefaultNumRTT)
 	h.wantOutcome(nil, loader.Unchanged)

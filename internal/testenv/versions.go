@@ -23,6 +23,12 @@ func Rejected(t testing.TB, file []byte) []byte {
 	return patch(t, file, []byte("Dual MIT/GPL"), []byte("Proprietary!"))
 }
 
+// Unregistrable turns it into a version that the verifier accepts and TCP refuses, for its flags.
+func Unregistrable(t testing.TB, file []byte) []byte {
+	t.Helper()
+	return patch(t, file, []byte("\x01\x00\x00\x00siad\x00"), []byte("\x01\x00\x00\x40siad\x00"))
+}
+
 func patch(t testing.TB, file, old, replacement []byte) []byte {
 	t.Helper()
 	if !bytes.Contains(file, old) {
