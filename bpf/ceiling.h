@@ -143,7 +143,7 @@ SIAD_INLINE void end_wait_round(struct siad *s)
  */
 SIAD_INLINE void end_competing_round(struct siad *s)
 {
-	bool nearly_gone = standing_queue_us(s) < s->peak_queue_us / 4;
+	bool nearly_gone = standing_queue_us(s) < s->peak_queue_us / 6;
 
 	s->competing = shows_queue(s, s->rtt.round_min_us) && s->rounds / 2 < s->num_rtt &&
 		       (!nearly_gone || s->cause == SIAD_EVENT_DELAY);

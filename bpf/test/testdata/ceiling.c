@@ -122,16 +122,16 @@ static void a_queue_that_grows_without_us_is_competed_for(void)
 	CHECK_EQ(ceiling_state(&f.s), SIAD_CEILING_COMPETING);
 }
 
-static void competing_ends_when_an_overflow_leaves_under_a_quarter_of_the_queue(void)
+static void competing_ends_when_an_overflow_leaves_under_a_sixth_of_the_queue(void)
 {
-	for (__u32 left_ms = 29; left_ms <= 30; left_ms++) {
+	for (__u32 left_ms = 19; left_ms <= 20; left_ms++) {
 		struct sender f = competing();
 
 		set_rtt(&f.s, 100 * MS, 220 * MS);
 		CHECK_EQ(lose(&f, 1, f.s.cwnd), SIAD_EVENT_LOSS);
 		drain_to(&f, (100 + left_ms) * MS);
 		CHECK_EQ(ceiling_state(&f.s),
-			 left_ms < 30 ? SIAD_CEILING_HOLDING : SIAD_CEILING_COMPETING);
+			 left_ms < 20 ? SIAD_CEILING_HOLDING : SIAD_CEILING_COMPETING);
 	}
 }
 
@@ -169,7 +169,7 @@ int main(void)
 	a_flow_in_doubt_takes_back_its_rate_and_no_more();
 	a_timeout_ends_the_wait();
 	a_queue_that_grows_without_us_is_competed_for();
-	competing_ends_when_an_overflow_leaves_under_a_quarter_of_the_queue();
+	competing_ends_when_an_overflow_leaves_under_a_sixth_of_the_queue();
 	a_new_rtt_min_after_competing_is_followed_down();
 	flows_that_drain_together_keep_holding();
 	return failures != 0;
