@@ -72,16 +72,6 @@ SIAD_INLINE void ceiling_yield(struct siad *s, __u32 cwnd_max)
 	s->yielded_target = max_u32(cwnd_max, s->prev_cwnd_max);
 }
 
-/*
- * A flow that has competed may hold the others' queue in its RTT_min. If a small decrease for delay
- * finds a new minimum, there may be more below, which epoch by epoch would take long to find (D3).
- */
-SIAD_INLINE void ceiling_check_rtt_min(struct siad *s, __u32 sample_us)
-{
-	if (sample_us < s->rtt.min_us && s->doubt && s->cause == SIAD_EVENT_DELAY)
-		s->verifying = true;
-}
-
 /* Takes back the old rate. The old window may have held a queue that is gone. */
 SIAD_INLINE void begin_wait(struct siad *s)
 {

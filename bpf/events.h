@@ -155,8 +155,8 @@ SIAD_INLINE bool siad_absorb_ack(struct siad *s, const struct siad_ack *ack)
 		__u32 sample_us = NO_RTT - 1;
 
 		lower_to(&sample_us, ack->rtt_us);
-		if (s->stage == SIAD_PROBE)
-			ceiling_check_rtt_min(s, sample_us);
+		if (s->stage != SIAD_GROW)
+			check_rtt_min(s, sample_us);
 		if (s->stage == SIAD_GROW && ack->cwnd_limited && !ack->app_limited)
 			rtt_sample_noise(&s->rtt, sample_us, ack->acked);
 		rtt_sample(&s->rtt, sample_us, ack->acked, s->cwnd);
@@ -253,7 +253,7 @@ SIAD_INLINE bool siad_undo(struct siad *s, const struct siad *before)
 	s->shallow = before->shallow;
 	s->crowded = before->crowded;
 	s->shrinking = before->shrinking;
-	s->verifying = before->verifying;
+	s->min_trust = before->min_trust;
 	s->shared_epochs = before->shared_epochs;
 	return true;
 }

@@ -19,15 +19,22 @@ SIAD_INLINE void begin_round(struct siad *s, __u32 delivered)
 }
 
 /*
- * When the maximum jumps, a flow may have left, and with it a queue that we took for RTT_min.
- * Additional Decreases then go on for as long as they lower the RTT (D3).
+ * A decrease aims a segment below RTT_min. If the RTT follows, RTT_min held a queue and may hold
+ * more: the path has become shorter, or the flow joined a busy link (D3). Call before rtt_sample().
  */
+SIAD_INLINE void check_rtt_min(struct siad *s, __u32 sample_us)
+{
+	if (sample_us < s->rtt.min_us && s->rtt.min_us - sample_us > s->rtt.min_us / (2 * s->cwnd))
+		s->min_trust = MIN_SUSPECT;
+}
+
+/* Additional Decreases go on for as long as each finds a lower RTT_min (D3). */
 SIAD_INLINE bool verify_rtt_min(struct siad *s)
 {
-	__u32 level_us = s->rtt.round_min_us;
+	bool testing = s->min_trust == MIN_SUSPECT && additional_decrease(s);
 
-	s->verifying = is_first_probe(s) || s->rtt.last_round_min_us > level_us + level_us / 64;
-	return s->verifying && additional_decrease(s);
+	s->min_trust = testing ? MIN_TESTED : MIN_TRUSTED;
+	return testing;
 }
 
 /*
@@ -61,9 +68,9 @@ SIAD_INLINE bool end_probe(struct siad *s, const struct siad_ack *ack)
 		s->shared_epochs = 0;
 		return false;
 	}
-	if (s->verifying && !queued)
+	if (s->min_trust != MIN_TRUSTED && !queued)
 		return verify_rtt_min(s);
-	s->verifying = false;
+	s->min_trust = MIN_TRUSTED;
 	return (is_first_probe(s) ? queued : should_decrease_again(s)) && additional_decrease(s);
 }
 

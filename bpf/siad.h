@@ -41,6 +41,13 @@ enum siad_stage {
 	SIAD_GROW,
 };
 
+/* Could RTT_min hold a queue (D3)? */
+enum min_trust {
+	MIN_TRUSTED,
+	MIN_SUSPECT, /* an Additional Decrease is due, to find out */
+	MIN_TESTED,  /* it has been made, and has found no lower RTT so far */
+};
+
 struct siad {
 	__u32 cwnd;
 	__u32 ssthresh;
@@ -58,7 +65,8 @@ struct siad {
 	__u16 num_rtt;
 	__u16 rounds; /* round trips since the last congestion event */
 	__u8 stage;
-	__u8 cause; /* of the last congestion event */
+	__u8 cause : 6; /* of the last congestion event */
+	__u8 min_trust : 2;
 	__u8 wait_rounds : 4;
 	__u8 shared_epochs : 4; /* for how long the link still counts as shared */
 	__u8 doubt : 2;
@@ -66,7 +74,6 @@ struct siad {
 	bool competing : 1;
 	bool crowded : 1;   /* the last decrease came straight after another, under heavy loss */
 	bool shallow : 1;   /* the path drops before a queue shows: a policer or a tiny buffer */
-	bool verifying : 1; /* RTT_min may hide the queue of a flow that has left */
 	bool shrinking : 1; /* the last trend was negative */
 } __attribute__((aligned(8)));
 
@@ -156,12 +163,12 @@ SIAD_INLINE void scalable_increase(struct siad *s)
 SIAD_INLINE void follow_trend(struct siad *s, __u32 cwnd_max)
 {
 	__u32 prev_cwnd_max = s->prev_cwnd_max ?: cwnd_max;
+	bool jumped = cwnd_max > prev_cwnd_max + prev_cwnd_max / 8 + 2;
 
 	s->incthresh = clamp_u32(sub_sat(2 * cwnd_max, prev_cwnd_max), s->ssthresh, MAX_CWND);
 	s->shrinking = cwnd_max < prev_cwnd_max;
-	/* Heavy jitter would hide what the check looks for (D3). */
-	s->verifying = cwnd_max > prev_cwnd_max + prev_cwnd_max / 8 + 2 &&
-		       s->rtt.jitter_us <= s->rtt.min_us / 16;
+	/* A flow may have left, and its queue with it. Heavy jitter would spoil the test (D3). */
+	s->min_trust = jumped && s->rtt.jitter_us <= s->rtt.min_us / 16 ? MIN_SUSPECT : MIN_TRUSTED;
 	/* Alone, the maximum repeats. A flow that gains must not forget the one that loses. */
 	if (cwnd_max + cwnd_max / 32 + 2 < prev_cwnd_max ||
 	    (s->shared_epochs && distance(cwnd_max, prev_cwnd_max) > cwnd_max / 128 + 2))

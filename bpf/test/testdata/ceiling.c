@@ -135,16 +135,12 @@ static void competing_ends_when_an_overflow_leaves_under_a_sixth_of_the_queue(vo
 	}
 }
 
-static void a_new_rtt_min_after_competing_is_followed_down(void)
+static void a_new_rtt_min_under_the_ceiling_is_followed_down(void)
 {
-	for (int doubt = 0; doubt <= 1; doubt++) {
-		struct sender f = with_ceiling(10 * MS);
+	struct sender f = with_ceiling(10 * MS);
 
-		f.s.doubt = doubt;
-		CHECK_EQ(stand_at(&f, 110 * MS), SIAD_EVENT_DELAY);
-		CHECK_EQ(drain_to(&f, 99 * MS),
-			 doubt ? SIAD_EVENT_ADDITIONAL_DECREASE : SIAD_EVENT_NONE);
-	}
+	CHECK_EQ(stand_at(&f, 110 * MS), SIAD_EVENT_DELAY);
+	CHECK_EQ(drain_to(&f, 99 * MS), SIAD_EVENT_ADDITIONAL_DECREASE);
 }
 
 static void flows_that_drain_together_keep_holding(void)
@@ -170,7 +166,7 @@ int main(void)
 	a_timeout_ends_the_wait();
 	a_queue_that_grows_without_us_is_competed_for();
 	competing_ends_when_an_overflow_leaves_under_a_sixth_of_the_queue();
-	a_new_rtt_min_after_competing_is_followed_down();
+	a_new_rtt_min_under_the_ceiling_is_followed_down();
 	flows_that_drain_together_keep_holding();
 	return failures != 0;
 }

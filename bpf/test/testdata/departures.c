@@ -74,6 +74,30 @@ static void d3_a_jump_of_the_maximum_has_rtt_min_checked(void)
 	CHECK_EQ(f.s.rtt.min_us, 90 * MS);
 }
 
+/* The path takes 70 ms and the link 1 ms a segment, so RTT_min holds 30 ms of queue. */
+static void d3_a_queue_in_rtt_min_is_drained_within_the_epoch(void)
+{
+	struct sender f = flow_at(150, 100, 150, 1, 150 * MS);
+
+	lose(&f, 1, 150);
+	for (int round = 0; round < 20; round++)
+		round_trip(&f, max_u32(f.s.cwnd, 70) * MS);
+	CHECK_EQ(f.s.rtt.min_us, 70 * MS);
+	CHECK_EQ(f.s.stage, SIAD_GROW);
+	CHECK_EQ(f.s.shared_epochs, 0);
+}
+
+static void d3_a_new_rtt_min_counts_from_half_a_segment(void)
+{
+	for (__u32 fall_us = 400; fall_us <= 600; fall_us += 200) {
+		struct sender f = flow_at(150, 100, 150, 1, 150 * MS);
+
+		lose(&f, 1, 150);
+		CHECK_EQ(drain_to(&f, 100 * MS - fall_us),
+			 fall_us > 500 ? SIAD_EVENT_ADDITIONAL_DECREASE : SIAD_EVENT_NONE);
+	}
+}
+
 static void d4_the_window_covers_the_wait_for_acks(void)
 {
 	struct sender f = flow_at(300, 300, 300, 1, 200 * MS);
@@ -279,6 +303,8 @@ int main(void)
 	d2_a_few_late_acks_are_not_rtt_curr();
 	d3_rtt_min_follows_a_longer_path_but_not_a_queue();
 	d3_a_jump_of_the_maximum_has_rtt_min_checked();
+	d3_a_queue_in_rtt_min_is_drained_within_the_epoch();
+	d3_a_new_rtt_min_counts_from_half_a_segment();
 	d4_the_window_covers_the_wait_for_acks();
 	d5_the_path_held_no_more_than_it_delivered();
 	d5_allows_for_bursts_and_for_its_own_pause();

@@ -121,6 +121,9 @@ var emptyQueue = Experiment{
 		target("buffer-0.1", "", standard.buffer(0.1), withRivals, below(queueFloor, 2)),
 		target("buffer-0.5", "", standard, withRivals, below(queueFloor, 2)).once(),
 		target("buffer-2", "", standard.buffer(2), withRivals, below(queueFloor, 2)).once(),
+		target("rtt-fall", "RTT 40 ms from 16 s; 20 to 30 s",
+			standard.steps(scenario.Step{At: 16 * second, RTT: 40 * millisecond}).measured(20*second, 30*second),
+			withRivals, below(queueFloor, 2)),
 	},
 }
 
