@@ -25,7 +25,10 @@ func (g Guest) qemuArgs(image string) []string {
 		"cryptomgr.notests nokaslr audit=0 nowatchdog"
 	args := []string{
 		"-nodefaults", "-no-user-config", "-no-reboot", "-display", "none",
-		"-machine", "pc,accel=tcg,usb=off,i8042=off,smm=off",
+		"-machine", "pc,usb=off,i8042=off,smm=off",
+		// With a thread for each CPU, QEMU 7.2 can run a stale copy of code that the kernel is
+		// patching, and the guest panics with "Oops: int3".
+		"-accel", "tcg,thread=single",
 		"-smp", strconv.Itoa(cmp.Or(g.CPUs, 1)),
 		"-m", strconv.Itoa(cmp.Or(g.MemoryMB, 512)),
 		"-kernel", image,

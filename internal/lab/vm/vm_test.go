@@ -50,6 +50,16 @@ func TestScriptRunsWithItsFilesAndModules(t *testing.T) {
 	}
 }
 
+// Attaching a cgroup hook patches the running kernel, as this sysctl does.
+func TestKernelCanPatchCodeThatAnotherCPURuns(t *testing.T) {
+	got, err := Run(t.Context(), Guest{Kernel: findKernel(t, DefaultKernel), CPUs: 2, Script: `
+		yes | dd bs=1 | dd bs=1 of=/dev/null &
+		for i in $(seq 300); do echo $((i % 2)) >/proc/sys/kernel/sched_schedstats || exit; done`})
+	if err != nil || got.ExitCode != 0 {
+		t.Fatalf("got %q, exit code %d, error %v", got.Output, got.ExitCode, err)
+	}
+}
+
 func TestTimeoutEndsTheGuest(t *testing.T) {
 	_, err := Run(t.Context(), Guest{Kernel: findKernel(t, DefaultKernel), Script: "sleep 1000", Timeout: time.Second})
 	if err == nil || !strings.Contains(err.Error(), "did not finish in 1s") {
