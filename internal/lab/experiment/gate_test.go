@@ -19,14 +19,14 @@ var gate = []struct {
 }{
 	{"buffer-0.1", standard.buffer(0.1), siad, []Check{full(99), below(queueFloor, 2), atMost(loss, 0.3)}},
 	{"buffer-0.5", standard, siad, append([]Check{full(99.5), below(queueFloor, 2), atMost(loss, 0.15)}, epochOnTarget...)},
-	{"buffer-2", standard.buffer(2), siad, []Check{full(99.5), below(queueFloor, 2), atMost(loss, 0.2)}},
-	{"loss-1", standard.loss(1), siad, []Check{full(97), atMost(loss, 0.5)}},
+	{"buffer-2", standard.buffer(2), siad, []Check{full(99.5), below(queueFloor, 2), atMost(loss, 0.1)}},
+	{"loss-1", standard.loss(1), siad, []Check{full(98.5), atMost(loss, 0.1)}},
 	{"ecn", ecn, siad, []Check{full(99), atMost(queueDelay, 3)}},
-	{"four-flows", standard.buffer(1).times(4), siad, []Check{full(98), atMost(loss, 0.7)}},
+	{"four-flows", standard.buffer(1).times(4), siad, []Check{full(98), atMost(loss, 0.4)}},
 	{"beside-cubic", standard.rtt(20 * millisecond).buffer(2).beside(cubicFlow), siad, []Check{atLeast(cubicShare, 25), atMost(cubicShare, 80)}},
-	{"knob", standard.beside(scenario.Flow{CC: scenario.SIAD}), siadAt(10), []Check{atLeast(firstOverSecond, 1.2)}},
+	{"knob", standard.beside(scenario.Flow{CC: scenario.SIAD}), siadAt(10), []Check{atLeast(firstOverSecond, 1.4)}},
 	{"max-delay", standard.buffer(2), siadUnder(targetCeiling), []Check{full(99), atMost(queueDelay, 5)}},
-	{"max-delay-crowd", bloated.times(8), siadUnder(targetCeiling), []Check{full(95), atMost(queueDelay, 20)}},
+	{"max-delay-crowd", bloated.times(8), siadUnder(targetCeiling), []Check{full(96.5), atMost(queueDelay, 16)}},
 	{"max-delay-jitter", heavyJitter, siadUnder(targetCeiling), []Check{full(55)}},
 }
 
