@@ -26,7 +26,7 @@ func inGuest() bool { return os.Getenv(guestVariable) != "" }
 var kernelTrouble = regexp.MustCompile(`WARNING:|BUG:|Oops|Call Trace|refcount_t|rcu.* stall`)
 
 // On emulated CPUs, Go's collector and its idle threads cost more than the work. One thread a
-// process still leaves commands and traffic to meet in the kernel, on two CPUs.
+// process still leaves commands and traffic to meet in the kernel, on two CPUs that take turns.
 const (
 	fewCollections = "GOGC=off GOMEMLIMIT=200MiB"
 	oneThread      = fewCollections + " GOMAXPROCS=1"
