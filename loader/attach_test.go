@@ -231,6 +231,28 @@ func TestAttachRepairsAnyLostPin(t *testing.T) {
 	}
 }
 
+func TestALostCounterGivesNoIDTwiceAndEndsNoFlowsRule(t *testing.T) {
+	h := newHost(t)
+	conn := h.connect()
+	own := loader.Selector{Kind: loader.KindFlow, Flow: h.flow(conn).ID}
+	h.set(own, 7)
+	must(t, os.Remove(filepath.Join(h.opts.PinDir, "last_flow_id")))
+	_, err := h.attach(nil)
+	must(t, err)
+
+	h.wantNow(h.connect(), loader.Selector{}, loader.DefaultNumRTT)
+	ids := map[uint64]bool{}
+	for _, flow := range testenv.Flows(t, h.Handle) {
+		ids[flow.ID] = true
+	}
+	if len(ids) != 4 {
+		t.Errorf("the four ends of two connections have the ids %v", ids)
+	}
+	if !slices.ContainsFunc(h.rules(), func(rule loader.Rule) bool { return rule.Selector == own }) {
+		t.Errorf("the rules are %v", h.rules())
+	}
+}
+
 func TestAttachReplacesAMapOfAnotherLayout(t *testing.T) {
 	h := newHost(t)
 	h.set(dst("127.0.0.0/8"), 7)

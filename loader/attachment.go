@@ -78,6 +78,11 @@ func (a *attachment) prepare() (err error) {
 	if a.created, err = openShared(a.linker, a.pins, a.opts.MaxFlows); err != nil {
 		return err
 	}
+	if !a.first && slices.Contains(a.created, bpfMapLastFlowId) {
+		if err := skipUsedFlowIDs(a.linker.Shared[bpfMapLastFlowId]); err != nil {
+			return err
+		}
+	}
 	if a.opts.MaxFlows != 0 && a.old != 0 && slices.Contains(a.created, bpfMapFlows) && !a.opts.MoveExisting {
 		a.warn("the flow table has a new size; connections that are open go on, but are no longer listed")
 	}

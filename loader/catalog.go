@@ -45,9 +45,6 @@ func (c *catalog) forgetLost(maps []string) {
 	if slices.Contains(maps, bpfMapTotals) {
 		c.slots = nil
 	}
-	if slices.Contains(maps, bpfMapLastFlowId) {
-		c.DropFlows(func(uint64) bool { return true })
-	}
 }
 
 // prepare holds an edited catalog to the limits, and does all that publishing it takes and that can

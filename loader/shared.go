@@ -3,6 +3,7 @@ package loader
 import (
 	"cmp"
 	"fmt"
+	"time"
 
 	"github.com/cilium/ebpf"
 
@@ -49,4 +50,10 @@ func openShared(l *linker.Linker, pins pinfs.Dir, maxFlows int) (created []strin
 		created = append(created, name)
 	}
 	return created, nil
+}
+
+// skipUsedFlowIDs starts a counter that replaces a lost one. Flows, rules and boosts still carry the
+// old one's ids, and older code may still draw from it, but none has counted faster than the clock.
+func skipUsedFlowIDs(counter *ebpf.Map) error {
+	return counter.Put(uint32(0), uint64(time.Now().UnixMicro()))
 }

@@ -1,7 +1,10 @@
 package pinfs
 
 import (
+	"cmp"
+	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"path/filepath"
 
@@ -41,6 +44,10 @@ func (d Dir) nearestExisting() string {
 }
 
 func (d Dir) notOnBPFFS() error {
+	// With fs.protected_symlinks, not even root may follow another user's link in a sticky folder.
+	if _, err := os.Stat(d.nearestExisting()); errors.Is(err, fs.ErrPermission) {
+		return cmp.Or(checkOwnerOf(d.nearestExisting()), err)
+	}
 	return fmt.Errorf("%s is not on a BPF file system; choose a folder under %s, or run: mount -t bpf bpf DIR", d, SystemMount)
 }
 

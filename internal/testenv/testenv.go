@@ -39,6 +39,12 @@ func Long(t testing.TB) {
 	}
 }
 
+// GuestVariable is set in every guest that a test boots.
+const GuestVariable = "SIAD_TEST_GUEST"
+
+// InGuest reports whether the test runs in such a guest, where it may change the whole host.
+func InGuest() bool { return os.Getenv(GuestVariable) != "" }
+
 // Name returns a name for an algorithm, device or cgroup that nothing else uses.
 func Name() string {
 	return "siad_" + strings.ToLower(rand.Text()[:8])

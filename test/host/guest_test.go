@@ -27,24 +27,23 @@ var (
 )
 
 const (
-	guestVariable = "SIAD_TEST_GUEST"
-	guestObject   = "/siad.o"
-	rowPrefix     = "| "
-	us, ms        = time.Microsecond, time.Millisecond
+	guestObject = "/siad.o"
+	rowPrefix   = "| "
+	us, ms      = time.Microsecond, time.Millisecond
 )
 
 func long() bool { return os.Getenv("SIAD_LONG_TESTS") == "1" }
 
 func onHost(t *testing.T) {
-	if os.Getenv(guestVariable) != "" {
+	if testenv.InGuest() {
 		t.Skip("already in a guest")
 	}
 }
 
 // testCommand runs the matching tests in a guest.
 func testCommand(pattern string) string {
-	return fmt.Sprintf("GOGC=off GOMEMLIMIT=400MiB GODEBUG=asyncpreemptoff=1 CI=true %s=1 SIAD_LONG_TESTS=%q host.test -test.v -test.run '%s'",
-		guestVariable, os.Getenv("SIAD_LONG_TESTS"), pattern)
+	return fmt.Sprintf("GOGC=off GOMEMLIMIT=400MiB GODEBUG=asyncpreemptoff=1 CI=true SIAD_LONG_TESTS=%q host.test -test.v -test.run '%s'",
+		os.Getenv("SIAD_LONG_TESTS"), pattern)
 }
 
 func TestGuests(t *testing.T) {
@@ -87,7 +86,7 @@ func attached(t *testing.T) *loader.Handle {
 
 // inGuest skips the test outside a guest. In one, SIAD is attached when it returns.
 func inGuest(t *testing.T) {
-	if os.Getenv(guestVariable) == "" {
+	if !testenv.InGuest() {
 		t.Skip("runs in TestGuests")
 	}
 	attached(t)

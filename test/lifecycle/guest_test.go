@@ -18,10 +18,6 @@ import (
 	"github.com/tcp-siad/siad/internal/testenv"
 )
 
-const guestVariable = "SIAD_TEST_GUEST"
-
-func inGuest() bool { return os.Getenv(guestVariable) != "" }
-
 // On emulated CPUs, Go's collector and its idle threads cost more than the work. One thread a
 // process still leaves commands and traffic to meet in the kernel, on two CPUs that take turns.
 const (
@@ -31,18 +27,18 @@ const (
 
 // onEachKernel runs the tests of a test binary that match a pattern, in a guest for each kernel.
 func onEachKernel(t *testing.T, env, binary, pattern string, timeout time.Duration) {
-	if inGuest() {
+	if testenv.InGuest() {
 		t.Skip("already in a guest")
 	}
 	for _, version := range vm.Kernels[:pick(2, len(vm.Kernels))] {
 		t.Run(version, func(t *testing.T) {
 			output := vmtest.Run(t, vm.Guest{
 				Kernel: vmtest.Kernel(t, version), CPUs: 2, MemoryMB: 1024, Timeout: timeout,
-				Modules:  []string{"veth"},
+				Modules:  []string{"veth", "tcp_diag"},
 				Programs: []string{testenv.Binary(t, "siad-loader")},
 				Files:    map[string]string{"/scenario": binary},
-				Script: fmt.Sprintf("%s CI=true %s=1 SIAD_LONG_TESTS=%q /scenario -test.v -test.timeout %v -test.run '%s' -test.skip Snippets",
-					env, guestVariable, os.Getenv("SIAD_LONG_TESTS"), timeout, pattern),
+				Script: fmt.Sprintf("%s CI=true SIAD_LONG_TESTS=%q /scenario -test.v -test.timeout %v -test.run '%s' -test.skip Snippets",
+					env, os.Getenv("SIAD_LONG_TESTS"), timeout, pattern),
 			})
 			if !strings.Contains(output, "--- PASS") {
 				t.Error("no test ran in the guest")

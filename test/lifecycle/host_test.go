@@ -38,7 +38,7 @@ type host struct {
 
 func newHost(t *testing.T) *host {
 	h := &host{T: t}
-	if inGuest() {
+	if testenv.InGuest() {
 		h.opts = loader.Options{Name: loader.DefaultName, PinDir: loader.DefaultPinDir}
 		h.older = "/usr/local/bin/siad-loader"
 		h.expectNoLeak()
@@ -73,7 +73,7 @@ func (h *host) upgrade() []string {
 func (h *host) detach() []string { return h.line(h.newer, "detach") }
 
 func (h *host) line(words ...string) []string {
-	if inGuest() {
+	if testenv.InGuest() {
 		return words
 	}
 	return append(words, "--algorithm-name", h.opts.Name, "--pin-dir", h.opts.PinDir)

@@ -48,7 +48,7 @@ func TestLifeOfAHost(t *testing.T) {
 		t.Errorf("after the upgrade the status is %+v", s)
 	}
 	// A guest allows the exact census, which leaves out listeners that only got the default.
-	if inGuest() && (len(s.Listeners) != 1 || s.Listeners[0].Address != stubborn.Addr().String()) {
+	if testenv.InGuest() && (len(s.Listeners) != 1 || s.Listeners[0].Address != stubborn.Addr().String()) {
 		t.Errorf("the listeners are %v, want only %v", s.Listeners, stubborn.Addr())
 	}
 	must(t, sockopt.Set(steered, sockopt.Options{NumRTT: 9}))

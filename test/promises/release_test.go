@@ -59,7 +59,7 @@ func buildRelease(ctx context.Context, root string) error {
 // builds returns a command as it was released, and as it is today.
 func builds(t *testing.T, name string) (released, today string) {
 	t.Helper()
-	if inGuest() {
+	if testenv.InGuest() {
 		return "/released/" + name, "/today/" + name
 	}
 	return inRelease(t, "bin/"+name), testenv.Binary(t, name)

@@ -89,7 +89,7 @@ func TestUpgradeOfALiveHost(t *testing.T) {
 
 	metrics, routes := h.awaitEveryMetric(), h.routes()
 	before, watched := h.view(released), h.watchedFields(released)
-	if !inGuest() {
+	if !testenv.InGuest() {
 		seen := append(fieldsOf(before.status, before.rules), watched...)
 		wantAll(t, matches(t, jsonTag, inRelease(t, "cmd/siad-loader/*.go"), inRelease(t, "internal/flowtable/*.go")), seen, "this test does not bring out a released field")
 	}
@@ -170,7 +170,7 @@ func (h *host) awaitEveryMetric() (metrics scrape) {
 		metrics = h.scrape()
 		return metrics["siad_flow_ceiling"] != nil
 	})
-	if !inGuest() {
+	if !testenv.InGuest() {
 		wantAll(h.T, matches(h.T, `# TYPE (\w+)`, inRelease(h.T, "metrics/testdata/scrape.txt")), slices.Collect(maps.Keys(metrics)),
 			"this test does not bring out a released metric")
 	}
@@ -189,10 +189,6 @@ func (h *host) wantMetrics(released scrape) {
 	}
 }
 
-const guestVariable = "SIAD_TEST_GUEST"
-
-func inGuest() bool { return os.Getenv(guestVariable) != "" }
-
 // Kernels differ in how code is registered, and so in what is pinned and how it is replaced.
 func TestUpgradeOnEachKernel(t *testing.T) {
 	testenv.Long(t)
@@ -204,7 +200,7 @@ func TestUpgradeOnEachKernel(t *testing.T) {
 			vmtest.Run(t, vm.Guest{
 				Kernel: vmtest.Kernel(t, name), MemoryMB: 1024, VirtualTime: true, Timeout: 20 * time.Minute,
 				Files:  map[string]string{"/test": self, "/released/siad-loader": released, "/today/siad-loader": today},
-				Script: "CI=true " + guestVariable + "=1 /test -test.v -test.run ^TestUpgradeOfALiveHost$ | tee log; grep -q '^--- PASS' log",
+				Script: "CI=true /test -test.v -test.run ^TestUpgradeOfALiveHost$ | tee log; grep -q '^--- PASS' log",
 			})
 		})
 	}

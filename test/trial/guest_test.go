@@ -12,10 +12,6 @@ import (
 	"github.com/tcp-siad/siad/internal/testenv"
 )
 
-const guestVariable = "SIAD_TEST_GUEST"
-
-func inGuest() bool { return os.Getenv(guestVariable) != "" }
-
 // runInGuest runs some of this binary's tests in virtual time, where a busy machine changes no result.
 func runInGuest(t *testing.T, kernel, pattern string) {
 	self, err := os.Executable()
@@ -25,8 +21,8 @@ func runInGuest(t *testing.T, kernel, pattern string) {
 		Modules:  []string{"veth", "sch_netem", "tcp_bbr"},
 		Programs: []string{testenv.Binary(t, "siad-loader")},
 		Files:    map[string]string{"/scenario": self},
-		Script: fmt.Sprintf("GOGC=off GOMEMLIMIT=150MiB GODEBUG=asyncpreemptoff=1 CI=true %s=1 /scenario -test.v -test.timeout 20m -test.run '%s'",
-			guestVariable, pattern),
+		Script: fmt.Sprintf("GOGC=off GOMEMLIMIT=150MiB GODEBUG=asyncpreemptoff=1 CI=true /scenario -test.v -test.timeout 20m -test.run '%s'",
+			pattern),
 	}
 	if deadline, ok := t.Deadline(); ok { // early enough to show what the guest has printed
 		guest.Timeout = min(guest.Timeout, time.Until(deadline)-20*time.Second)

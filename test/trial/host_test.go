@@ -45,14 +45,14 @@ func newHost(t *testing.T) *host {
 	h.ns.SetSysctl("net.ipv4.tcp_no_metrics_save", "1")
 	h.run("attach", "--oneshot", "--hook-cgroup", h.cgroup)
 	h.server, h.other = h.listen(port), h.listen("8081")
-	if !inGuest() {
+	if !testenv.InGuest() {
 		t.Parallel() // only now, as listening has moved the whole process
 	}
 	return h
 }
 
 func (h *host) binary() string {
-	if !inGuest() {
+	if !testenv.InGuest() {
 		return testenv.Binary(h, "siad-loader")
 	}
 	path, err := exec.LookPath("siad-loader")

@@ -63,7 +63,7 @@ func join(t *testing.T, router, end *testenv.Netns, subnet string, shape netlink
 }
 
 func TestPath(t *testing.T) {
-	if !inGuest() {
+	if !testenv.InGuest() {
 		t.Skip("it runs in a guest")
 	}
 	t.Run("figures", testFigures)

@@ -10,9 +10,12 @@ import (
 	"github.com/tcp-siad/siad/internal/testenv"
 )
 
-// Kernel returns one of [vm.Kernels], or skips the test if this machine cannot get it.
+// Kernel returns one of [vm.Kernels], or skips the test if this machine cannot get it or is a guest.
 func Kernel(t testing.TB, name string) vm.Kernel {
 	t.Helper()
+	if testenv.InGuest() {
+		t.Skip("already in a guest")
+	}
 	kernel, err := vm.FindKernel(t.Context(), name)
 	Check(t, err)
 	return kernel
@@ -34,6 +37,7 @@ var kernelTrouble = regexp.MustCompile(`WARNING:|BUG:|Oops|Call [Tt]race|refcoun
 // Run boots a guest and returns its output. The test fails if the script does, or if the kernel complains.
 func Run(t testing.TB, guest vm.Guest) string {
 	t.Helper()
+	guest.Script = "export " + testenv.GuestVariable + "=1\n" + guest.Script
 	outcome, err := vm.Run(t.Context(), guest)
 	t.Logf("Linux %s:\n%s", guest.Kernel.Release, outcome.Output)
 	Check(t, err)
