@@ -52,6 +52,11 @@ SIAD_INLINE struct connection *connection_of(struct sock *sk)
 	return (struct connection *)inet_csk(sk)->icsk_ca_priv;
 }
 
+SIAD_INLINE __u32 ca_state_of(struct sock *sk)
+{
+	return BPF_CORE_READ_BITFIELD(inet_csk(sk), icsk_ca_state);
+}
+
 SIAD_INLINE __u32 packets_in_flight(const struct tcp_sock *tp)
 {
 	return tp->packets_out - tp->sacked_out - tp->lost_out + tp->retrans_out;

@@ -86,14 +86,17 @@ void BPF_PROG(siad_release, struct sock *sk)
 	flow_close(sk);
 }
 
-/* The kernel's tcp_is_cwnd_limited(), but a window that this host holds back must not grow. */
+/*
+ * The kernel's tcp_is_cwnd_limited(). But a window that this host holds back must not grow, nor one
+ * whose ACKs still report congestion (RFC 3168).
+ */
 SIAD_INLINE bool is_cwnd_limited(struct sock *sk)
 {
 	const struct connection *conn = connection_of(sk);
 	const struct tcp_sock *tp = tcp_sk(sk);
 	const struct siad *s = &conn->siad;
 
-	if (s->window.cwnd > tp->snd_cwnd_clamp ||
+	if (s->window.cwnd > tp->snd_cwnd_clamp || ca_state_of(sk) == TCP_CA_CWR ||
 	    (local_queue_is_fair(sk) && s->window.cwnd > tp->snd_cwnd))
 		return false;
 	return BPF_CORE_READ_BITFIELD(tp, is_cwnd_limited) ||

@@ -10,6 +10,9 @@
 
 #define MIN_RTO_US 200000
 
+/* A shorter gap may be the scheduler's, and not the end of a response. */
+#define MIN_GAP_US 2000
+
 SIAD_INLINE bool owns_window(const struct connection *conn)
 {
 	return conn->initial_cwnd;
@@ -24,6 +27,9 @@ SIAD_INLINE void take_over_window(struct sock *sk, __u32 initial_cwnd)
 	siad_begin(&conn->siad, tp->snd_cwnd, tp->snd_ssthresh, tp->delivered);
 	conn->initial_cwnd = min_u32(initial_cwnd, MAX_INITIAL_CWND);
 	conn->lost = tp->lost;
+	/* When many senders answer at once, only the handshake has seen the path without a queue. */
+	if (tcp_min_rtt_us(tp) && tcp_min_rtt_us(tp) < MIN_PACED_RTT_US)
+		rtt_sample(&conn->siad.rtt, tcp_min_rtt_us(tp), 0, 0);
 	pace(sk);
 }
 
@@ -46,34 +52,40 @@ SIAD_INLINE bool claim_window(struct sock *sk)
 }
 
 /*
- * Where no pacing spreads a recovery, the ACKs must, as in RFC 6937. Each lets out no more than it
+ * Where no pacing spreads a decrease, the ACKs must, as in RFC 6937. Each lets out no more than it
  * has delivered, and one retransmission at least, which keeps them coming.
  */
 SIAD_INLINE __u32 clocked_in_recovery(struct sock *sk, __u32 cwnd, __u32 acked)
 {
 	const struct tcp_sock *tp = tcp_sk(sk);
-	__u32 flight, least;
+	__u32 state = ca_state_of(sk), flight, least;
 
-	if (BPF_CORE_READ_BITFIELD(inet_csk(sk), icsk_ca_state) != TCP_CA_Recovery ||
-	    connection_of(sk)->is_paced || !path_is_short(sk))
+	if ((state != TCP_CA_CWR && state != TCP_CA_Recovery) || connection_of(sk)->is_paced ||
+	    !path_is_short(sk))
 		return cwnd;
 	flight = packets_in_flight(tp);
 	least = min_u32(min_u32(acked, 1), sub_sat(tp->lost_out, tp->retrans_out));
 	return clamp_u32(cwnd, flight + least, flight + acked);
 }
 
+/* How long nothing has been in flight. An accepted socket has no stamp until its first data. */
+SIAD_INLINE __u64 idle_us_of(const struct tcp_sock *tp)
+{
+	if (tp->packets_out || !tp->delivered_mstamp || tp->tcp_mstamp < tp->delivered_mstamp)
+		return 0;
+	return tp->tcp_mstamp - tp->delivered_mstamp;
+}
+
 /*
- * How long nothing has been in flight, or 0 if that is less than a timeout. An accepted socket has
- * no stamp until its first data. On a short path any pause counts as endless: Slow Start costs
- * little there, and many senders that come back together overflow a switch.
+ * The same, or 0 if that is less than a timeout. On a short path any pause counts as endless: Slow
+ * Start costs little there, and many senders that come back together overflow a switch.
  */
 SIAD_INLINE __u32 pause_us_of(struct sock *sk)
 {
 	const struct tcp_sock *tp = tcp_sk(sk);
-	__u64 idle_us = tp->tcp_mstamp - tp->delivered_mstamp;
+	__u64 idle_us = idle_us_of(tp);
 
-	if (tp->packets_out || !tp->delivered_mstamp || tp->tcp_mstamp < tp->delivered_mstamp ||
-	    idle_us <= tp->srtt_us / 8 + MIN_RTO_US)
+	if (idle_us <= tp->srtt_us / 8 + MIN_RTO_US)
 		return 0;
 	return idle_us > ~0U || path_is_short(sk) ? ~0U : idle_us;
 }
@@ -81,6 +93,18 @@ SIAD_INLINE __u32 pause_us_of(struct sock *sk)
 SIAD_INLINE bool window_fades(const struct sock *sk)
 {
 	return sk->__sk_common.skc_net.net->ipv4.sysctl_tcp_slow_start_after_idle;
+}
+
+/*
+ * The last of many responses finds the link free and grows fast. On a short path, where nothing
+ * paces it, the next one must not begin with that window.
+ */
+SIAD_INLINE bool must_fall_back(struct sock *sk)
+{
+	const struct tcp_sock *tp = tcp_sk(sk);
+
+	return idle_us_of(tp) > tp->srtt_us / 8 + MIN_GAP_US && path_is_short(sk) &&
+	       window_fades(sk);
 }
 
 /*
@@ -93,6 +117,8 @@ SIAD_INLINE void window_on_send(struct sock *sk)
 	struct tcp_sock *tp = tcp_sk(sk);
 	__u32 pause_us = pause_us_of(sk);
 
+	if (must_fall_back(sk))
+		lower_to(&tp->snd_cwnd, conn->siad.window.ssthresh);
 	if (pause_us && window_fades(sk))
 		lower_to(&tp->snd_cwnd,
 			 max_u32(faded(conn->siad.window.cwnd, pause_us), conn->initial_cwnd));
@@ -104,10 +130,14 @@ SIAD_INLINE void restart_after_idle(struct sock *sk)
 	struct connection *conn = connection_of(sk);
 	struct tcp_sock *tp = tcp_sk(sk);
 	__u32 pause_us = pause_us_of(sk);
+	bool falls_back = must_fall_back(sk);
 
-	if (!claim_window(sk) || !pause_us)
+	if (!claim_window(sk) || (!pause_us && !falls_back))
 		return;
-	siad_on_idle(&conn->siad, pause_us, window_fades(sk), conn->initial_cwnd);
+	if (falls_back)
+		siad_fall_back(&conn->siad);
+	if (pause_us)
+		siad_on_idle(&conn->siad, pause_us, window_fades(sk), conn->initial_cwnd);
 	tp->snd_cwnd = min_u32(tp->snd_cwnd, conn->siad.window.cwnd);
 	pace(sk);
 }

@@ -183,6 +183,15 @@ SIAD_INLINE void siad_on_idle(struct siad *s, __u32 idle_us, bool fades, __u32 i
 		start_after_pause(s);
 }
 
+/* Goes back to the window that the last decrease left, to regain the rest by Slow Start. */
+SIAD_INLINE void siad_fall_back(struct siad *s)
+{
+	struct window *w = &s->window;
+
+	if (w->cwnd > w->ssthresh)
+		set_window(w, w->ssthresh, w->cwnd);
+}
+
 /*
  * Takes back the decreases since `before`, a copy of the state. What was learnt of the RTT stays,
  * and so does a window that has outgrown the old one. Returns false if there was nothing to undo.

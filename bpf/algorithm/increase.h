@@ -81,6 +81,12 @@ SIAD_INLINE bool link_has_room(const struct siad *s, __u32 flight)
 	return !has_queue(s) && without_queue(s, flight, visible_us) > s->window.ssthresh;
 }
 
+/* Marks that leave so small a window come from a crowd, which shows no heavy loss to go by. */
+SIAD_INLINE bool is_marked_in_crowd(const struct siad *s)
+{
+	return s->epoch.cause == SIAD_EVENT_ECN && s->window.cwnd < MIN_CLOCKED_CWND;
+}
+
 /*
  * Sets alpha for the phase that the window is in, after `growth` in that phase. Once a round trip
  * that is done in any case, so that a new Num_RTT acts at once and free capacity is taken up.
@@ -93,6 +99,10 @@ SIAD_INLINE void steer(struct siad *s, const struct siad_ack *ack, __u32 growth,
 
 	if (in_slow_start(w)) {
 		slow_start(w, start_gain(s));
+		return;
+	}
+	if (is_marked_in_crowd(s)) {
+		set_alpha(w, SIAD_ONE / 2);
 		return;
 	}
 	length = epoch_length(s);

@@ -26,7 +26,7 @@ type incastResult struct {
 
 // run has a few sets of connections answer a few times each, since one wave is a matter of luck.
 func (c incast) run(t *testing.T, algorithm string) (result incastResult) {
-	const senders, size, sets, waves = 50, 64_000, 4, 4
+	const senders, size, sets, waves = 50, 64_000, 8, 4
 	n := newNetwork(t, algorithm, 500*us)
 	qdisc := fmt.Sprint("bfifo limit ", c.bufferBytes)
 	if c.ecn {
