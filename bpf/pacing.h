@@ -8,9 +8,6 @@
 #include "local_queue.h"
 #include "socket.h"
 
-/* TSO sends a millisecond of data at once, so pacing a shorter round trip only costs timers. */
-#define MIN_PACED_RTT_US 1000
-
 /* About one TSO packet: no pacing could spread a smaller burst. */
 #define MAX_UNPACED_BURST 64
 
@@ -61,7 +58,7 @@ SIAD_INLINE bool window_is_stale(struct sock *sk)
 SIAD_INLINE bool path_is_short(struct sock *sk)
 {
 	return min_u32(connection_of(sk)->siad.rtt.min_us, tcp_min_rtt_us(tcp_sk(sk))) <
-	       MIN_PACED_RTT_US;
+	       SHORT_PATH_US;
 }
 
 SIAD_INLINE bool needs_pacing(struct sock *sk)
@@ -76,7 +73,7 @@ SIAD_INLINE bool needs_pacing(struct sock *sk)
 		return false;
 	if (!path_is_short(sk))
 		return true;
-	/* Short paths are paced only when no ACK clock will space what is sent next. */
+	/* On a short path timers gain nothing, unless no ACK clock will space what is sent next. */
 	return conn->siad.window.cwnd > MAX_UNPACED_BURST &&
 	       (tp->lost_out || is_at_rest(tp) || window_is_stale(sk) || is_jumping(&conn->siad));
 }

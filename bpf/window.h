@@ -27,8 +27,9 @@ SIAD_INLINE void take_over_window(struct sock *sk, __u32 initial_cwnd)
 	siad_begin(&conn->siad, tp->snd_cwnd, tp->snd_ssthresh, tp->delivered);
 	conn->initial_cwnd = min_u32(initial_cwnd, MAX_INITIAL_CWND);
 	conn->lost = tp->lost;
-	/* When many senders answer at once, only the handshake has seen the path without a queue. */
-	if (tcp_min_rtt_us(tp) && tcp_min_rtt_us(tp) < MIN_PACED_RTT_US)
+	/* When many senders answer at once, only the handshake has seen the path without a queue.
+	 */
+	if (tcp_min_rtt_us(tp) && tcp_min_rtt_us(tp) < SHORT_PATH_US)
 		rtt_sample(&conn->siad.rtt, tcp_min_rtt_us(tp), 0, 0);
 	pace(sk);
 }

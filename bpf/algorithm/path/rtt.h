@@ -12,6 +12,9 @@
 
 #define TIMESTAMP_US 1000U
 
+/* TSO sends a millisecond of data at once. A shorter round trip is mostly bursts and hosts. */
+#define SHORT_PATH_US 1000U
+
 /* What only needs to be "much" stops here. */
 #define MAX_COUNT 0xffffU
 
