@@ -52,9 +52,10 @@ SIAD_INLINE struct connection *connection_of(struct sock *sk)
 	return (struct connection *)inet_csk(sk)->icsk_ca_priv;
 }
 
-SIAD_INLINE __u32 ca_state_of(struct sock *sk)
+/* Takes a bit for each tcp_ca_state, which gives the verifier one branch for any number of them. */
+SIAD_INLINE bool is_in_state(struct sock *sk, __u32 states)
 {
-	return BPF_CORE_READ_BITFIELD(inet_csk(sk), icsk_ca_state);
+	return states >> BPF_CORE_READ_BITFIELD(inet_csk(sk), icsk_ca_state) & 1;
 }
 
 SIAD_INLINE __u32 packets_in_flight(const struct tcp_sock *tp)

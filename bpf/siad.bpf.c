@@ -86,17 +86,14 @@ void BPF_PROG(siad_release, struct sock *sk)
 	flow_close(sk);
 }
 
-/*
- * The kernel's tcp_is_cwnd_limited(). But a window that this host holds back must not grow, nor one
- * whose ACKs still report congestion (RFC 3168).
- */
+/* The kernel's tcp_is_cwnd_limited(), but a window that this host holds back must not grow. */
 SIAD_INLINE bool is_cwnd_limited(struct sock *sk)
 {
 	const struct connection *conn = connection_of(sk);
 	const struct tcp_sock *tp = tcp_sk(sk);
 	const struct siad *s = &conn->siad;
 
-	if (s->window.cwnd > tp->snd_cwnd_clamp || ca_state_of(sk) == TCP_CA_CWR ||
+	if (s->window.cwnd > tp->snd_cwnd_clamp ||
 	    (local_queue_is_fair(sk) && s->window.cwnd > tp->snd_cwnd))
 		return false;
 	return BPF_CORE_READ_BITFIELD(tp, is_cwnd_limited) ||
@@ -178,6 +175,8 @@ SIAD_INLINE void on_ack(struct sock *sk, const struct rate_sample *rs)
 		struct siad_ack news = ack; /* so that ack itself can stay in registers */
 
 		news.unpaced = first_window_was_unpaced(sk);
+		/* ACKs that still report congestion must not grow the window (RFC 3168). */
+		news.cwnd_limited &= !is_in_state(sk, 1 << TCP_CA_CWR);
 		news.signal = signal_of(sk, rs, lost);
 		event = step_in_place(s, &news);
 		conn->lost += lost;

@@ -59,10 +59,10 @@ SIAD_INLINE bool claim_window(struct sock *sk)
 SIAD_INLINE __u32 clocked_in_recovery(struct sock *sk, __u32 cwnd, __u32 acked)
 {
 	const struct tcp_sock *tp = tcp_sk(sk);
-	__u32 state = ca_state_of(sk), flight, least;
+	__u32 flight, least;
 
-	if ((state != TCP_CA_CWR && state != TCP_CA_Recovery) || connection_of(sk)->is_paced ||
-	    !path_is_short(sk))
+	if (!is_in_state(sk, 1 << TCP_CA_CWR | 1 << TCP_CA_Recovery) ||
+	    connection_of(sk)->is_paced || !path_is_short(sk))
 		return cwnd;
 	flight = packets_in_flight(tp);
 	least = min_u32(min_u32(acked, 1), sub_sat(tp->lost_out, tp->retrans_out));

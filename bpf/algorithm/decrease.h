@@ -155,6 +155,13 @@ SIAD_INLINE void concede_queue(struct siad *s)
 	take_back(s, decreased(cwnd_max, beta_of(s, cwnd_max)));
 }
 
+/* A small window in company has too little left to account for most of the queue. */
+SIAD_INLINE bool is_outweighed(const struct siad *s)
+{
+	return s->window.ssthresh <= CROWD_CWND && in_company(s) &&
+	       s->epoch.cause != SIAD_EVENT_DELAY && standing_queue_us(s) > s->queue.peak_us / 2;
+}
+
 /* What the round trip after a decrease calls for. */
 enum probe_result {
 	PROBE_DONE,
@@ -181,7 +188,8 @@ SIAD_VERIFIED_ONCE enum probe_result end_probe(struct siad *s)
 	}
 	if (ceiling_is_waiting(s))
 		return PROBE_DONE;
-	again = (stands ? queue_may_be_ours(s) : s->rtt.min_trust == MIN_SUSPECT) &&
+	again = (stands ? queue_may_be_ours(s) && !is_outweighed(s)
+			: s->rtt.min_trust == MIN_SUSPECT) &&
 		additional_decrease(&s->window, beta, rounds_left(s, s->num_rtt));
 	/* Alone, the first decrease would have been enough. */
 	if (!again && !is_first_probe(&s->epoch) && s->rtt.min_trust == MIN_TRUSTED)
