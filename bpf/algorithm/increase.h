@@ -9,6 +9,9 @@
 /* A decrease for delay leaves each flow a segment short, and that should not last. */
 #define CEILING_ALPHA (SIAD_ONE * 5 / 4)
 
+/* What CUBIC adds in a round trip when it follows Reno. */
+#define RENO_ALPHA (SIAD_ONE / 2)
+
 /* The round trip after a congestion event is spent recovering, and is not counted. */
 SIAD_INLINE __u32 rounds_left(const struct siad *s, __u32 length)
 {
@@ -43,6 +46,17 @@ SIAD_VERIFIED_ONCE bool capacity_may_be_free(const struct siad *s)
 }
 
 /*
+ * CUBIC's step when its epoch is overdue. It speeds up with time, so a small window, whose epoch is
+ * a few round trips, keeps to Reno's step for much longer.
+ */
+SIAD_INLINE __u32 overdue_alpha(const struct siad *s, __u32 alpha, __u32 length)
+{
+	__u32 patience = max_u32(length, s->num_rtt), late = sub_sat(s->epoch.rounds, patience);
+
+	return max_u32(RENO_ALPHA, scale(scale(alpha, 3 * late, patience), late, patience));
+}
+
+/*
  * On a full link Fast Increase can only overshoot. Alone, it stops a little above the step that
  * would have built our queue in Num_RTT. In company it speeds up as CUBIC does, once it is overdue.
  */
@@ -54,7 +68,7 @@ SIAD_INLINE __u32 most_alpha(const struct siad *s, __u32 length)
 	__u32 excess = w->cwnd - min_u32(start_rate(s), w->prev_cwnd_max ?: w->cwnd);
 
 	if (in_company(s))
-		return max_u32(alpha, scale(scale(alpha, 3 * overdue, length), overdue, length));
+		return overdue ? max_u32(alpha, overdue_alpha(s, alpha, length)) : alpha;
 	if (w->cwnd < w->prev_cwnd_max && !overdue)
 		return alpha;
 	return max_u32(SIAD_ONE, w->cwnd * (SIAD_ONE / 128)) + scale(excess, SIAD_ONE, s->num_rtt);
@@ -102,7 +116,7 @@ SIAD_INLINE void steer(struct siad *s, const struct siad_ack *ack, __u32 growth,
 		return;
 	}
 	if (is_marked_in_crowd(s)) {
-		set_alpha(w, SIAD_ONE / 2);
+		set_alpha(w, RENO_ALPHA);
 		return;
 	}
 	length = epoch_length(s);
