@@ -24,6 +24,7 @@ struct connection {
 	enum resume_stage resume : 3;
 	/* pacing.h */
 	__u32 is_paced : 1;
+	__u32 acks_are_even : 1;
 	__u32 fits_initial_window : 1;
 	__u16 synced_tick; /* when flow_sync() last ran */
 	__u16 open : 1;	   /* init has run; other callbacks can come before it */

@@ -83,6 +83,15 @@ SIAD_INLINE void local_queue_end_round(struct sock *sk)
 		restart_from(&conn->siad, limit);
 }
 
+/* The link is full for certain. Growing faster than CUBIC would only overflow the qdisc sooner. */
+SIAD_INLINE void local_queue_slow_growth(struct connection *conn)
+{
+	struct window *w = &conn->siad.window;
+
+	if (conn->queue_is_local && !in_slow_start(w))
+		set_alpha(w, min_u32(w->alpha, RENO_ALPHA));
+}
+
 /*
  * In a FIFO, a flow's share is its part of the queue, so it must queue as much as its neighbours.
  * fq shares the link whatever each flow has queued.

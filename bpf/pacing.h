@@ -105,6 +105,7 @@ static __noinline void pace(struct sock *sk)
 
 	sk->sk_pacing_rate = rate < sk->sk_max_pacing_rate ? rate : sk->sk_max_pacing_rate;
 	connection_of(sk)->is_paced = needs_pacing(sk);
+	connection_of(sk)->acks_are_even = siad_acks_are_even(&connection_of(sk)->siad);
 }
 
 /*
@@ -118,7 +119,7 @@ SIAD_INLINE bool is_clocked(struct sock *sk)
 	__u64 burst = (sk->sk_pacing_rate >> sk->sk_pacing_shift) + short_path_segments(tp) * mss;
 
 	burst = clamp_u32(burst > ~0U ? ~0U : burst, MIN_TSO_SEGMENTS * mss, TSO_SEGMENTS * mss);
-	if (room >= 2 * burst)
+	if (!connection_of(sk)->acks_are_even || room >= 2 * burst)
 		return false;
 	/* A paced packet moves the schedule on by its own length. Any other only sets it to now. */
 	return sk->sk_pacing_status == SK_PACING_NEEDED ||

@@ -179,6 +179,7 @@ SIAD_INLINE void on_ack(struct sock *sk, const struct rate_sample *rs)
 		news.cwnd_limited &= !is_in_state(sk, 1 << TCP_CA_CWR);
 		news.signal = signal_of(sk, rs, lost);
 		event = step_in_place(s, &news);
+		local_queue_slow_growth(conn);
 		conn->lost += lost;
 		conn->cwr = false;
 		if (!event && resume_on_ack(sk))

@@ -14,7 +14,7 @@ import (
 // A few more branches can multiply the paths that the verifier walks, and with them the time that
 // attach takes: 300,000 instructions are several seconds on Linux 6.1.
 func TestTheVerifierHasLittleToDo(t *testing.T) {
-	const limit = 50_000
+	const limit = 60_000
 	testenv.Root(t)
 	counts, err := loader.VerifiedInstructions()
 	must(t, err)

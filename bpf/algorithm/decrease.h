@@ -92,7 +92,7 @@ SIAD_VERIFIED_ONCE enum siad_event on_congestion(struct siad *s, const struct si
 	struct window *w = &s->window;
 	bool missed = event == SIAD_EVENT_MISSED_LOSS, retreat = is_resuming(s);
 	enum siad_event cause = missed ? SIAD_EVENT_LOSS : event;
-	__u32 cwnd_max = cwnd_max_of(s, ack);
+	__u32 cwnd_max = cwnd_max_of(s, ack), hope = start_hope(s, cause, cwnd_max);
 
 	company_begin_epoch(s, cwnd_max);
 	if (cause == SIAD_EVENT_DELAY)
@@ -110,6 +110,7 @@ SIAD_VERIFIED_ONCE enum siad_event on_congestion(struct siad *s, const struct si
 	epoch_enter(&s->epoch, SIAD_HOLD);
 
 	adaptive_decrease(w, cwnd_max, beta_of(s, cwnd_max));
+	raise_target(w, hope);
 	if (!retreat)
 		return event;
 	/* Safe Retreat (RFC 9959): half of what the path has carried, so that others recover. */

@@ -231,6 +231,15 @@ SIAD_INLINE __u32 siad_paced_window(const struct siad *s)
 	return without_queue(s, window, drained_rtt_us(s, queue_us)) ?: 1;
 }
 
+/*
+ * Do the ACKs let data out no faster than pacing would? Only a queue spaces them: without one they
+ * come in trains at the link's rate, and in Slow Start each lets out more than it delivered.
+ */
+SIAD_INLINE bool siad_acks_are_even(const struct siad *s)
+{
+	return !in_slow_start(&s->window) && has_queue(s);
+}
+
 SIAD_INLINE enum siad_phase siad_phase(const struct siad *s)
 {
 	const struct window *w = &s->window;

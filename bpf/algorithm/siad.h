@@ -67,6 +67,11 @@ SIAD_INLINE void set_target(struct window *w, __u32 cwnd_max)
 	w->incthresh = w->prev_cwnd_max;
 }
 
+SIAD_INLINE void raise_target(struct window *w, __u32 incthresh)
+{
+	w->incthresh = clamp_u32(incthresh, w->incthresh, MAX_CWND);
+}
+
 /* Scalable Increase: the step that reaches incthresh when the epoch is due to end. */
 SIAD_INLINE void scalable_increase(struct window *w, __u32 rounds_left, __u32 least_alpha)
 {

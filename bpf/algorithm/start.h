@@ -120,6 +120,17 @@ SIAD_INLINE bool start_ended_early(const struct siad *s)
 	       standing_queue_us(s) < s->rtt.min_us / 16 && !start_sees_queue(s);
 }
 
+/*
+ * A burst can overflow a shallow buffer long before the window fills the link. The first epoch then
+ * aims at the link's capacity, within reason: behind a policer that is far too high.
+ */
+SIAD_INLINE __u32 start_hope(const struct siad *s, enum siad_event cause, __u32 cwnd_max)
+{
+	if (cause != SIAD_EVENT_LOSS || rtt_queue_us(&s->rtt) >= s->rtt.min_us / 4)
+		return 0;
+	return min_u32(s->start.capacity, 2 * cwnd_max);
+}
+
 /* What is left of a window after a pause. */
 SIAD_INLINE __u32 faded(__u32 window, __u32 idle_us)
 {
