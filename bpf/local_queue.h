@@ -83,7 +83,7 @@ SIAD_INLINE void local_queue_end_round(struct sock *sk)
 		restart_from(&conn->siad, limit);
 }
 
-/* The link is full for certain. Growing faster than CUBIC would only overflow the qdisc sooner. */
+/* For a short path: CUBIC grows there as Reno does, and any faster only overflows the qdisc. */
 SIAD_INLINE void local_queue_slow_growth(struct connection *conn)
 {
 	struct window *w = &conn->siad.window;

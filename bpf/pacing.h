@@ -8,6 +8,9 @@
 #include "local_queue.h"
 #include "socket.h"
 
+/* TSO sends a millisecond of data at once, so pacing a shorter round trip only costs timers. */
+#define SHORT_PATH_US 1000
+
 /* About one TSO packet: no pacing could spread a smaller burst. */
 #define MAX_UNPACED_BURST 64
 

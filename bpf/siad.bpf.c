@@ -178,8 +178,11 @@ SIAD_INLINE void on_ack(struct sock *sk, const struct rate_sample *rs)
 		/* ACKs that still report congestion must not grow the window (RFC 3168). */
 		news.cwnd_limited &= !is_in_state(sk, 1 << TCP_CA_CWR);
 		news.signal = signal_of(sk, rs, lost);
+		if (lost | news.signal)
+			believe_handshake(sk);
 		event = step_in_place(s, &news);
-		local_queue_slow_growth(conn);
+		if (path_is_short(sk))
+			local_queue_slow_growth(conn);
 		conn->lost += lost;
 		conn->cwr = false;
 		if (!event && resume_on_ack(sk))

@@ -10,6 +10,9 @@
 
 #define MIN_RTO_US 200000
 
+/* No switch between two hosts that are this near holds a longer queue. */
+#define MAX_SWITCH_QUEUE_US 25000
+
 /* A shorter gap may be the scheduler's, and not the end of a response. */
 #define MIN_GAP_US 2000
 
@@ -27,10 +30,6 @@ SIAD_INLINE void take_over_window(struct sock *sk, __u32 initial_cwnd)
 	siad_begin(&conn->siad, tp->snd_cwnd, tp->snd_ssthresh, tp->delivered);
 	conn->initial_cwnd = min_u32(initial_cwnd, MAX_INITIAL_CWND);
 	conn->lost = tp->lost;
-	/* When many senders answer at once, only the handshake has seen the path without a queue.
-	 */
-	if (tcp_min_rtt_us(tp) && tcp_min_rtt_us(tp) < SHORT_PATH_US)
-		rtt_sample(&conn->siad.rtt, tcp_min_rtt_us(tp), 0, 0);
 	pace(sk);
 }
 
@@ -53,6 +52,18 @@ SIAD_INLINE bool claim_window(struct sock *sk)
 }
 
 /*
+ * Call at a loss or a mark. When many senders answer at once, only the handshake has seen the path
+ * without a queue. It is not believed any sooner, as a proxy may have answered for a far peer.
+ */
+SIAD_INLINE void believe_handshake(struct sock *sk)
+{
+	struct siad *s = &connection_of(sk)->siad;
+
+	if (is_first_start(s) && s->rtt.min_us < MAX_SWITCH_QUEUE_US && path_is_short(sk))
+		rtt_lower_min(&s->rtt, tcp_min_rtt_us(tcp_sk(sk)));
+}
+
+/*
  * Where no pacing spreads a decrease, the ACKs must, as in RFC 6937. Each lets out no more than it
  * has delivered, and one retransmission at least, which keeps them coming.
  */
@@ -62,7 +73,7 @@ SIAD_INLINE __u32 clocked_in_recovery(struct sock *sk, __u32 cwnd, __u32 acked)
 	__u32 flight, least;
 
 	if (!is_in_state(sk, 1 << TCP_CA_CWR | 1 << TCP_CA_Recovery) ||
-	    connection_of(sk)->is_paced || !path_is_short(sk))
+	    connection_of(sk)->is_paced || !path_is_short(sk) || !tp->packets_out)
 		return cwnd;
 	flight = packets_in_flight(tp);
 	least = min_u32(min_u32(acked, 1), sub_sat(tp->lost_out, tp->retrans_out));

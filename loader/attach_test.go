@@ -253,6 +253,22 @@ func TestALostCounterGivesNoIDTwiceAndEndsNoFlowsRule(t *testing.T) {
 	}
 }
 
+func TestAFlowsRuleGoesToNoOtherAfterMostPinsAreLost(t *testing.T) {
+	h := newHost(t)
+	conn := h.connect()
+	h.set(loader.Selector{Kind: loader.KindFlow, Flow: h.flow(conn).ID}, 7)
+	pins, err := os.ReadDir(h.opts.PinDir)
+	must(t, err)
+	for _, pin := range pins {
+		if name := pin.Name(); name == "record" || name == "last_flow_id" || name == "link" || strings.HasPrefix(name, "ops-") {
+			must(t, os.Remove(filepath.Join(h.opts.PinDir, name)))
+		}
+	}
+	_, err = h.attach(nil)
+	must(t, err)
+	h.wantNow(h.connect(), loader.Selector{}, loader.DefaultNumRTT)
+}
+
 func TestAttachReplacesAMapOfAnotherLayout(t *testing.T) {
 	h := newHost(t)
 	h.set(dst("127.0.0.0/8"), 7)

@@ -78,7 +78,7 @@ func (a *attachment) prepare() (err error) {
 	if a.created, err = openShared(a.linker, a.pins, a.opts.MaxFlows); err != nil {
 		return err
 	}
-	if !a.first && slices.Contains(a.created, bpfMapLastFlowId) {
+	if slices.Contains(a.created, bpfMapLastFlowId) && a.followsAnother() {
 		if err := skipUsedFlowIDs(a.linker.Shared[bpfMapLastFlowId]); err != nil {
 			return err
 		}
@@ -92,6 +92,11 @@ func (a *attachment) prepare() (err error) {
 		}
 	}
 	return nil
+}
+
+// followsAnother reports whether anything is left of an earlier attach, if only a map or the rules.
+func (a *attachment) followsAnother() bool {
+	return !a.first || len(a.created) < len(sharedMapNames) || a.pins.Has(catalogPin(0)) || a.pins.Has(catalogPin(1))
 }
 
 // survey finds out what is there already.

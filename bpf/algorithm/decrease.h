@@ -48,9 +48,6 @@ SIAD_VERIFIED_ONCE __u32 aimed_rtt_us(const struct siad *s, __u32 cwnd_max)
 
 	if (s->epoch.cause == SIAD_EVENT_LOSS)
 		drained_us = max_u32(drained_us, min_us + min_u32(chance_queue_us(s), peak_us) / 2);
-	/* On a short path much of the RTT is the hosts' own, and CUBIC's decrease is enough. */
-	if (min_us < SHORT_PATH_US)
-		drained_us = max_u32(drained_us, rtt_us * 7 / 10);
 	if (s->epoch.cause != SIAD_EVENT_DELAY)
 		drained_us = min_u32(drained_us, rtt_us - rtt_us / yield);
 	return drained_us;

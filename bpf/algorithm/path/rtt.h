@@ -12,9 +12,6 @@
 
 #define TIMESTAMP_US 1000U
 
-/* TSO sends a millisecond of data at once. A shorter round trip is mostly bursts and hosts. */
-#define SHORT_PATH_US 1000U
-
 /* What only needs to be "much" stops here. */
 #define MAX_COUNT 0xffffU
 
@@ -153,6 +150,12 @@ SIAD_INLINE void rtt_follow_path(struct rtt *rtt, __u32 cwnd, bool heavy_loss)
 		rtt->min_us = min_u32(min_u32(rtt->round_min_us, rtt->flat_us), rtt_curr_us(rtt));
 		rtt->flat_cwnd = cwnd;
 	}
+}
+
+/* For an RTT that was measured before the algorithm began. */
+SIAD_INLINE void rtt_lower_min(struct rtt *rtt, __u32 earlier_us)
+{
+	rtt->min_us = clamp_u32(earlier_us, 1, rtt->min_us);
 }
 
 /* The path has become longer: what stood through this round trip is no queue. */

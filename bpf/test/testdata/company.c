@@ -147,6 +147,31 @@ static void without_a_queue_a_smaller_fall_shows_company(void)
 	}
 }
 
+static void a_small_window_that_is_overdue_keeps_to_renos_step(void)
+{
+	struct sender f = in_company_at(8, 10 * MS);
+
+	drain_to(&f, 10 * MS);
+	while (f.s.epoch.rounds < SIAD_DEFAULT_NUM_RTT)
+		round_trip(&f, (17 + f.s.epoch.rounds % 2) * MS);
+	CHECK(epoch_length(&f.s) < SIAD_DEFAULT_NUM_RTT / 2);
+	CHECK_RANGE(f.s.window.alpha, RENO_ALPHA, SIAD_ONE);
+	for (int round = 0; round < 2 * SIAD_DEFAULT_NUM_RTT; round++)
+		round_trip(&f, (17 + f.s.epoch.rounds % 2) * MS);
+	CHECK(f.s.window.alpha > 4 * SIAD_ONE);
+}
+
+static void marks_that_leave_two_segments_slow_the_growth(void)
+{
+	struct sender f = flow_at(3, 3, 30, 1, 300 * MS);
+
+	deliver(&f, (struct siad_ack){.acked = 1, .signal = SIAD_EVENT_ECN}, 3);
+	CHECK_EQ(f.s.window.cwnd, MIN_CWND);
+	for (int round = 0; round < 4; round++)
+		round_trip(&f, BASE_RTT_US);
+	CHECK_EQ(f.s.window.cwnd, 3);
+}
+
 int main(void)
 {
 	without_a_queue_a_smaller_fall_shows_company();
@@ -161,5 +186,7 @@ int main(void)
 	a_tiny_buffer_is_not_overflowed_every_few_round_trips();
 	the_step_doubles_while_growth_makes_no_queue();
 	fast_increase_does_not_run_away_on_a_full_link();
+	a_small_window_that_is_overdue_keeps_to_renos_step();
+	marks_that_leave_two_segments_slow_the_growth();
 	return failures != 0;
 }

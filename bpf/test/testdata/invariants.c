@@ -48,6 +48,11 @@ static void idle_at_random(struct siad *s)
 {
 	__u32 cwnd = s->window.cwnd, initial_cwnd = 1 + random_of_bits(8);
 
+	if (one_in(2)) {
+		siad_fall_back(s);
+		CHECK_RANGE(s->window.cwnd, 1, cwnd);
+		cwnd = s->window.cwnd;
+	}
 	siad_on_idle(s, random_of_bits(32), one_in(2), initial_cwnd);
 	CHECK_RANGE(s->window.cwnd, min_u32(cwnd, initial_cwnd), cwnd);
 }

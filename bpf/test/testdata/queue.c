@@ -99,6 +99,20 @@ static void beside_flows_that_keep_a_queue_only_a_real_loss_counts(void)
 	CHECK_EQ(round_trip(&f, 170 * MS), SIAD_EVENT_NONE);
 }
 
+static void a_small_window_in_company_concedes_at_once(void)
+{
+	for (__u32 shared = 0; shared <= 1; shared++) {
+		struct sender f = flow_at(24, 24, 24, 1, 200 * MS);
+
+		if (shared)
+			company_notice(&f.s);
+		lose(&f, 1, 24);
+		CHECK_EQ(drain_to(&f, 180 * MS),
+			 shared ? SIAD_EVENT_NONE : SIAD_EVENT_ADDITIONAL_DECREASE);
+		CHECK_EQ(others_keep_queue(&f.s), shared);
+	}
+}
+
 int main(void)
 {
 	a_queue_that_drains_is_ours();
@@ -108,5 +122,6 @@ int main(void)
 	siad_flows_do_not_keep_a_queue_for_each_other();
 	a_flow_that_an_overflow_spared_gives_way_too();
 	beside_flows_that_keep_a_queue_only_a_real_loss_counts();
+	a_small_window_in_company_concedes_at_once();
 	return failures != 0;
 }

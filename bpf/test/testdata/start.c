@@ -300,6 +300,48 @@ static void a_large_window_only_doubles_however_fast_the_link_seems(void)
 	CHECK_EQ(start_gain(&large.s), SIAD_ONE);
 }
 
+/* Slow Start meets heavy loss at 60 segments, behind a queue of this length. */
+static struct sender after_early_loss(__u32 bdp, __u32 queue_us)
+{
+	struct sender f = after_initial_window(bdp);
+
+	round_trip(&f, BASE_RTT_US);
+	set_window(&f.s.window, 60, 60);
+	set_rtt(&f.s, BASE_RTT_US, BASE_RTT_US + queue_us);
+	CHECK_EQ(lose(&f, 100, 60), SIAD_EVENT_LOSS);
+	return f;
+}
+
+static void after_an_early_loss_the_first_epoch_aims_at_the_link(void)
+{
+	CHECK_RANGE(after_early_loss(100, 5 * MS).s.window.incthresh, 90, 115);
+	CHECK_EQ(after_early_loss(5000, 5 * MS).s.window.incthresh, 120);
+	CHECK_EQ(after_early_loss(100, 50 * MS).s.window.incthresh, 60);
+}
+
+static void only_a_queue_past_slow_start_spaces_the_acks(void)
+{
+	struct sender queued = flow_at(300, 200, 300, 1, 150 * MS);
+	struct sender starting = flow_at(100, 200, 300, 1, 150 * MS);
+	struct sender free = flow_at(300, 200, 300, 1, BASE_RTT_US);
+
+	CHECK(siad_acks_are_even(&queued.s));
+	CHECK(!siad_acks_are_even(&starting.s));
+	CHECK(!siad_acks_are_even(&free.s));
+}
+
+static void a_fall_back_is_regained_by_slow_start_and_not_repeated(void)
+{
+	struct sender f = flow_at(160, 10, 20, 5, BASE_RTT_US);
+
+	siad_fall_back(&f.s);
+	CHECK_EQ(f.s.window.cwnd, 10);
+	for (int round = 0; round < 4; round++)
+		round_trip(&f, BASE_RTT_US);
+	siad_fall_back(&f.s);
+	CHECK_EQ(f.s.window.cwnd, 160);
+}
+
 int main(void)
 {
 	a_large_window_only_doubles_however_fast_the_link_seems();
@@ -326,5 +368,8 @@ int main(void)
 	a_jump_that_is_not_used_is_given_up();
 	a_jump_that_arrives_fills_the_link();
 	what_is_saved_is_the_path_without_its_queue();
+	after_an_early_loss_the_first_epoch_aims_at_the_link();
+	only_a_queue_past_slow_start_spaces_the_acks();
+	a_fall_back_is_regained_by_slow_start_and_not_repeated();
 	return failures != 0;
 }
