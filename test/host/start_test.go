@@ -171,8 +171,15 @@ func TestAShortHandshakeCountsOnlyAtALossOnANearPath(t *testing.T) {
 		flows := n.connect(1)
 		n.batch(n.router, "tc", fmt.Sprintf("qdisc change dev back root netem delay %dms", c.rtt.Milliseconds()))
 		n.shape(n.router, "port", 200*units.Mbit, 125*us, fmt.Sprint("pfifo limit ", c.limit))
-		n.transfer(flows, 20_000)
-		n.runFor(flows, 100*ms)
+		// It ends a round trip after the first loss. Later, a flat RTT would raise RTT_min again.
+		flows[0].unsent = 100_000
+		for end := time.Now().Add(5 * c.rtt); time.Now().Before(end) && flows[0].info().Total_retrans == 0; {
+			n.runFor(flows, ms)
+		}
+		n.runFor(flows, c.rtt+ms)
+		if lost := flows[0].info().Total_retrans > 0; lost != (c.limit < 100) {
+			t.Fatalf("a buffer of %d has overflowed: %v", c.limit, lost)
+		}
 		if got := flows[0].listed().MinRTT; (got < ms) != c.countsHandshake {
 			t.Errorf("RTT_min is %v, when data takes %v through a buffer of %d", got, c.rtt, c.limit)
 		}
