@@ -237,8 +237,12 @@ func TestALostCounterGivesNoIDTwiceAndEndsNoFlowsRule(t *testing.T) {
 	own := loader.Selector{Kind: loader.KindFlow, Flow: h.flow(conn).ID}
 	h.set(own, 7)
 	must(t, os.Remove(filepath.Join(h.opts.PinDir, "last_flow_id")))
-	_, err := h.attach(nil)
+	wantError(t, finding(t, h.opts, "pins").Limit, loader.ErrDamaged, "last_flow_id")
+	result, err := h.attach(nil)
 	must(t, err)
+	if !strings.Contains(strings.Join(result.Warnings, "\n"), "last_flow_id was lost") {
+		t.Errorf("the repair warns of %q", result.Warnings)
+	}
 
 	h.wantNow(h.connect(), loader.Selector{}, loader.DefaultNumRTT)
 	ids := map[uint64]bool{}

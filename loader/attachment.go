@@ -62,6 +62,9 @@ func (a *attachment) run() error {
 	if err != nil {
 		return fmt.Errorf("SIAD is attached, but no open connection was moved: %w", err)
 	}
+	if moved.Connections > 0 && a.rules.census.flows > 0 {
+		a.warn("a connection that was moved has a new id, and a rule for its old one has ended; check them with: siad-loader rules")
+	}
 	a.result.Moved = moved.besides(a.result.Warnings)
 	return nil
 }
@@ -89,6 +92,12 @@ func (a *attachment) prepare() (err error) {
 	for _, step := range []func() error{a.prepareRules, a.prepareSockopt, a.prepareHookCgroup, a.prepareCode, a.prepareMover} {
 		if err := step(); err != nil {
 			return err
+		}
+	}
+	// Other code may bring maps of its own, and a table of another size is made on purpose.
+	for _, name := range a.created {
+		if a.old != 0 && a.hash == a.record.Hash && !a.pins.Has(name) {
+			a.warn("the pin " + name + " was lost and has been made anew, for which the code was loaded again")
 		}
 	}
 	return nil

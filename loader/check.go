@@ -43,6 +43,9 @@ func Check(opts Options) []Finding {
 	}
 	add("bpffs", opts.pins().CheckWritable)
 	add("name", func() (string, error) { return checkName(opts) })
+	if err := (&Handle{pins: opts.pins()}).checkPins(); errors.Is(err, ErrDamaged) {
+		findings = append(findings, Finding{Name: "pins", Detail: "commands will not work in full", Limit: err})
+	}
 	add("programs", func() (string, error) { return tryAlgorithm(l, opts.Object) })
 	return append(findings,
 		optional("cgroups", "cgroup rules", false, tryCgroups()),

@@ -8,6 +8,7 @@ import (
 	"net"
 	"sync"
 	"sync/atomic"
+	"strings"
 	"testing"
 	"time"
 
@@ -135,10 +136,14 @@ func TestMoveGivesAnUpgradeToOpenConnections(t *testing.T) {
 		client, server := plain.open()
 		defer stream(t, server, client)()
 		stubborn.open()
+		h.set(loader.Selector{Kind: loader.KindFlow, Flow: h.flow(client).ID}, 7)
 
 		h.opts.MoveExisting = true
 		result, err := h.attach(testenv.Newer(t, loader.BuiltInObject))
 		must(t, err)
+		if !strings.Contains(strings.Join(result.Warnings, "\n"), "has a new id") {
+			t.Errorf("a flow's rule has ended, and the warnings are %q", result.Warnings)
+		}
 		h.wantMoved(result.Moved, 4, 0)
 		h.wantAlgorithm("from before SIAD was the default", "reno", older)
 		chosen := stubborn.accepted()

@@ -47,7 +47,7 @@ func sortPins(pins pinfs.Dir) (ours, foreign []string, err error) {
 	registered, _ := structops.Registered(pins)
 	vouched := pins.HasRecord() || registered != 0
 	for _, name := range slices.DeleteFunc(names, func(name string) bool { return !isPinName(name) }) {
-		if isOurMap(pins, name, spec, vouched) || isOurLink(pins, name, vouched) {
+		if isOurMap(pins, name, spec, vouched) || isOurLink(pins, name, spec, vouched) {
 			ours = append(ours, name)
 		} else {
 			foreign = append(foreign, name)
@@ -71,13 +71,26 @@ func isOurMap(pins pinfs.Dir, name string, shared *ebpf.CollectionSpec, vouched 
 	})
 }
 
-func isOurLink(pins pinfs.Dir, name string, vouched bool) bool {
+func isOurLink(pins pinfs.Dir, name string, shared *ebpf.CollectionSpec, vouched bool) bool {
 	l, err := link.LoadPinnedLink(pins.Path(name), nil)
 	if err != nil {
 		return false
 	}
 	defer l.Close()
-	return slices.Contains(hookPins, name) || vouched && slices.Contains(readerPins, name) || structops.IsOurLink(pins, l, vouched)
+	if slices.Contains(readerPins, name) && (vouched || walksOurFlows(pins, l, shared)) {
+		return true
+	}
+	return slices.Contains(hookPins, name) || structops.IsOurLink(pins, l, vouched)
+}
+
+func walksOurFlows(pins pinfs.Dir, l link.Link, shared *ebpf.CollectionSpec) bool {
+	flows, err := pins.OpenMap(bpfMapFlows)
+	if err != nil {
+		return false
+	}
+	defer flows.Close()
+	id, err := pinfs.MapID(flows)
+	return err == nil && id == pinfs.WalkedMap(l) && isOurMap(pins, bpfMapFlows, shared, false)
 }
 
 // claimFolder makes sure that no pin of another program stands where one of ours would go.

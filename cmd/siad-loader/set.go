@@ -169,6 +169,9 @@ func (s *setting) report(cmd *cobra.Command, g *globals, handle *loader.Handle) 
 		warn(cmd.ErrOrStderr(), "this drops the earlier rule's "+joinParts(s.dropped)+choose(s.merge, "", "; --merge keeps what is not given"))
 	}
 	warnings, err := obstacles(handle, state, daemon.PID(g.options().Dir()) != 0)
+	if errors.Is(err, loader.ErrDamaged) { // the rule has been set all the same
+		warnings, err = append(warnings, err.Error()), nil
+	}
 	warn(cmd.ErrOrStderr(), warnings...)
 	return err
 }

@@ -7,6 +7,7 @@ import (
 	"unsafe"
 
 	"github.com/cilium/ebpf"
+	"github.com/cilium/ebpf/link"
 	"golang.org/x/sys/unix"
 )
 
@@ -46,6 +47,24 @@ func MapID(m *ebpf.Map) (ebpf.MapID, error) {
 func MapName(m *ebpf.Map) string {
 	info, _ := describeMap(m)
 	return unix.ByteSliceToString(info.name[:])
+}
+
+// WalkedMap returns the id of the map that an iterator's link walks, or 0 for any other link.
+func WalkedMap(l link.Link) ebpf.MapID {
+	iterator, ok := l.(*link.Iter)
+	if !ok {
+		return 0
+	}
+	defer runtime.KeepAlive(iterator)
+	var info struct { // the beginning of bpf_link_info
+		_, _, _  uint32
+		_        uint64
+		_, mapID uint32
+	}
+	if Describe(iterator.FD(), &info) != nil {
+		return 0
+	}
+	return ebpf.MapID(info.mapID)
 }
 
 // AllMaps yields every map in the kernel, each open only for its turn. Without CAP_SYS_ADMIN there is none.
