@@ -240,7 +240,7 @@ func TestALostCounterGivesNoIDTwiceAndEndsNoFlowsRule(t *testing.T) {
 	wantError(t, finding(t, h.opts, "pins").Limit, loader.ErrDamaged, "last_flow_id")
 	result, err := h.attach(nil)
 	must(t, err)
-	if !strings.Contains(strings.Join(result.Warnings, "\n"), "last_flow_id was lost") {
+	if !strings.Contains(strings.Join(result.Warnings, "\n"), "last_flow_id was missing") {
 		t.Errorf("the repair warns of %q", result.Warnings)
 	}
 

@@ -97,7 +97,7 @@ func (a *attachment) prepare() (err error) {
 	// Other code may bring maps of its own, and a table of another size is made on purpose.
 	for _, name := range a.created {
 		if a.old != 0 && a.hash == a.record.Hash && !a.pins.Has(name) {
-			a.warn("the pin " + name + " was lost and has been made anew, for which the code was loaded again")
+			a.warn("the pin " + name + " was missing and has been made anew, for which the code was loaded again")
 		}
 	}
 	return nil
