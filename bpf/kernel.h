@@ -136,7 +136,12 @@ struct minmax {
 	struct minmax_sample s[3];
 };
 
+struct tcp_options_received {
+	__u32 rcv_tsval; /* the peer's clock, from its last segment that had a timestamp */
+};
+
 struct tcp_sock {
+	struct tcp_options_received rx_opt;
 	__u32 snd_cwnd;
 	__u32 snd_cwnd_cnt;
 	__u32 snd_cwnd_clamp;

@@ -7,11 +7,14 @@
 
 SIAD_INLINE __u8 findings_of(const struct siad *s)
 {
+	bool queue, others;
+
 	if (!rtt_known(&s->rtt))
 		return 0;
-	return SIAD_FOUND_RTT | has_queue(s) * SIAD_FOUND_QUEUE |
-	       others_keep_queue(s) * SIAD_FOUND_OTHERS_QUEUE | in_company(s) * SIAD_FOUND_COMPANY |
-	       path_is_noisy(s) * SIAD_FOUND_NOISE;
+	queue = shows_queue(s, rtt_curr_us(&s->rtt) + way_back_us(s));
+	others = others_keep_queue(s) || (queue && way_back_us(s) > rtt_queue_us(&s->rtt));
+	return SIAD_FOUND_RTT | queue * SIAD_FOUND_QUEUE | others * SIAD_FOUND_OTHERS_QUEUE |
+	       in_company(s) * SIAD_FOUND_COMPANY | path_is_noisy(s) * SIAD_FOUND_NOISE;
 }
 
 SIAD_VERIFIED_ONCE int describe(const struct siad *s, struct siad_report *report)
@@ -25,7 +28,7 @@ SIAD_VERIFIED_ONCE int describe(const struct siad *s, struct siad_report *report
 		.alpha = s->window.alpha,
 		.num_rtt = s->num_rtt,
 		.rtt_min_us = rtt_known(&s->rtt) ? s->rtt.min_us : 0,
-		.queue_delay_us = rtt_queue_us(&s->rtt),
+		.queue_delay_us = rtt_queue_us(&s->rtt) + way_back_us(s),
 		.noise_permille = noise_permille(s),
 		.findings = findings_of(s),
 		.phase = siad_phase(s),

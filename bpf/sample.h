@@ -30,6 +30,21 @@ SIAD_INLINE __u32 rtt_sample_us(const struct tcp_sock *tp, const struct rate_sam
 	return sample_us <= rtt_curr_us(&s->rtt) ? sample_us : 0;
 }
 
+SIAD_INLINE __u16 transit_ticks_of(const struct tcp_sock *tp)
+{
+	return transit_ticks(tp->tcp_mstamp, tp->rx_opt.rcv_tsval);
+}
+
+/* A sample of the RTT, or 0, without the time that its ACK waited on the way back. */
+SIAD_INLINE __u32 way_there_us(struct sock *sk, __u32 sample_us)
+{
+	struct siad *s = &connection_of(sk)->siad;
+
+	if (!way_back_is_watched(s) || !sample_us)
+		return sample_us;
+	return way_back_sample(s, sample_us, transit_ticks_of(tcp_sk(sk)));
+}
+
 /* Did ECN mark this round trip? Where the kernel does not say: has it ever marked this flow? */
 SIAD_INLINE bool is_marked(const struct tcp_sock *tp, const struct rate_sample *rs)
 {

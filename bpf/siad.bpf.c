@@ -119,7 +119,8 @@ SIAD_VERIFIED_ONCE int increase_window(struct siad *s, const struct siad_ack *ac
 	return 0;
 }
 
-SIAD_INLINE void apply_window(struct sock *sk, __u32 acked, bool new_round, bool retransmit)
+SIAD_INLINE void apply_window(struct sock *sk, __u32 waiting, __u32 acked, bool new_round,
+			      bool retransmit)
 {
 	struct connection *conn = connection_of(sk);
 	struct tcp_sock *tp = tcp_sk(sk);
@@ -128,7 +129,7 @@ SIAD_INLINE void apply_window(struct sock *sk, __u32 acked, bool new_round, bool
 	local_queue_sample(sk);
 	if (new_round)
 		local_queue_end_round(sk);
-	cwnd = conn->siad.window.cwnd;
+	cwnd = conn->siad.window.cwnd + waiting;
 	if (local_queue_is_fair(sk))
 		cwnd = min_u32(cwnd, local_queue_window(sk));
 	cwnd = clocked_in_recovery(sk, cwnd, acked);
@@ -160,7 +161,7 @@ SIAD_INLINE void on_ack(struct sock *sk, const struct rate_sample *rs)
 	const struct siad_ack ack = {
 		.acked = rs->acked_sacked,
 		.lost = lost,
-		.rtt_us = rtt_sample_us(tp, rs, s),
+		.rtt_us = way_there_us(sk, rtt_sample_us(tp, rs, s)),
 		.delivered = tp->delivered,
 		.prior_delivered = sampled ? rs->prior_delivered : s->epoch.round_start - 1,
 		.cwnd_limited = is_cwnd_limited(sk),
@@ -169,11 +170,13 @@ SIAD_INLINE void on_ack(struct sock *sk, const struct rate_sample *rs)
 		.signal = conn->cwr ? SIAD_EVENT_LOSS : SIAD_EVENT_NONE,
 	};
 	enum siad_event event = SIAD_EVENT_NONE;
+	__u32 waiting = 0;
 	bool new_round;
 
 	if (!siad_absorb_ack(s, &ack)) {
 		struct siad_ack news = ack; /* so that ack itself can stay in registers */
 
+		news.transit_ticks = transit_ticks_of(tp);
 		news.unpaced = first_window_was_unpaced(sk);
 		/* ACKs that still report congestion must not grow the window (RFC 3168). */
 		news.cwnd_limited &= !is_in_state(sk, 1 << TCP_CA_CWR);
@@ -181,6 +184,7 @@ SIAD_INLINE void on_ack(struct sock *sk, const struct rate_sample *rs)
 		if (lost | news.signal)
 			believe_handshake(sk);
 		event = step_in_place(s, &news);
+		waiting = waiting_segments(s, &news);
 		if (path_is_short(sk))
 			local_queue_slow_growth(conn);
 		conn->lost += lost;
@@ -189,7 +193,7 @@ SIAD_INLINE void on_ack(struct sock *sk, const struct rate_sample *rs)
 			event = SIAD_EVENT_JUMP;
 	}
 	new_round = s->epoch.round_start == tp->delivered;
-	apply_window(sk, rs->acked_sacked, new_round, lost && (event || !tp->retrans_out));
+	apply_window(sk, waiting, rs->acked_sacked, new_round, lost && (event || !tp->retrans_out));
 	if (!new_round && s->window.cwnd == old_cwnd && tp->packets_out)
 		return;
 

@@ -11,6 +11,7 @@ struct siad_ack {
 	__u32 rtt_us;		/* 0 for no sample */
 	__u32 delivered;	/* segments delivered so far; wraps */
 	__u32 prior_delivered;	/* the same, when the newest of those acked was sent */
+	__u16 transit_ticks;	/* see transit_ticks() */
 	bool cwnd_limited;	/* the window is in full use */
 	bool app_limited;	/* the sender had run dry when that segment was sent */
 	bool unpaced;		/* if it was in the first full window, it left without a gap */

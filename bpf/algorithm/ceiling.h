@@ -56,8 +56,10 @@ SIAD_INLINE bool ceiling_exceeded(const struct siad *s)
 	if (queue_us <= limit_us)
 		return false;
 	limit_us = max_u32(limit_us, ceiling_floor_us(s));
-	/* Jitter comes and goes within a round trip; a queue stands, or is far too long. */
-	return queue_us > (shows_queue(s, s->rtt.last_round_min_us) ? limit_us : 2 * limit_us);
+	if (shows_queue(s, s->rtt.last_round_min_us))
+		return queue_us > limit_us;
+	/* Jitter comes and goes within a round trip. So does the wait for the receiver's timer. */
+	return queue_us > 2 * limit_us && !rtt_may_be_timer(&s->rtt, s->window.cwnd);
 }
 
 /* Small windows tolerate a queue that can be longer than their ceiling. */

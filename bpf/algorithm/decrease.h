@@ -73,7 +73,7 @@ SIAD_VERIFIED_ONCE __u32 cwnd_max_of(const struct siad *s, const struct siad_ack
 	__u32 cwnd_max = estimate_cwnd_max(w, max_u32(s->num_rtt, sub_sat(s->epoch.rounds, 1)));
 
 	if (is_resuming(s))
-		return min_u32(w->cwnd, delivered_in(ack) + FLIGHT_SLACK);
+		return min_u32(w->cwnd, carried_in(s, ack) + FLIGHT_SLACK);
 	if (s->epoch.stage != SIAD_PROBE)
 		return min_u32(cwnd_max, most_carried(s, ack));
 	return cwnd_max;
@@ -103,7 +103,7 @@ SIAD_VERIFIED_ONCE enum siad_event on_congestion(struct siad *s, const struct si
 		queue_begin_epoch(s, rtt_queue_us(&s->rtt));
 	rtt_begin_epoch(&s->rtt, cwnd_max, w->prev_cwnd_max);
 	start_begin_epoch(s);
-	epoch_begin(&s->epoch, cause);
+	epoch_begin(&s->epoch, event);
 	epoch_enter(&s->epoch, SIAD_HOLD);
 
 	adaptive_decrease(w, cwnd_max, beta_of(s, cwnd_max));

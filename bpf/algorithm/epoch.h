@@ -29,10 +29,13 @@ SIAD_INLINE bool is_first_probe(const struct epoch *epoch)
 	return epoch->rounds <= 2;
 }
 
-SIAD_INLINE void epoch_begin(struct epoch *epoch, enum siad_event cause)
+SIAD_INLINE void epoch_begin(struct epoch *epoch, enum siad_event event)
 {
+	bool missed = event == SIAD_EVENT_MISSED_LOSS;
+
 	epoch->rounds = 0;
-	epoch->cause = cause;
+	epoch->cause = missed ? SIAD_EVENT_LOSS : event;
+	epoch->missed = missed ? epoch->missed + 1 : 0;
 }
 
 SIAD_INLINE void epoch_enter(struct epoch *epoch, enum siad_stage stage)

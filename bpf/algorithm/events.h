@@ -56,8 +56,9 @@ SIAD_INLINE bool siad_absorb_ack(struct siad *s, const struct siad_ack *ack)
 			rtt_sample_noise(&s->rtt, sample_us, ack->acked);
 		rtt_sample(&s->rtt, sample_us, ack->acked, s->window.cwnd);
 	}
-	if (ack->lost || ack->signal || s->loss.debt || ends_round(&s->epoch, ack) ||
-	    in_slow_start(&s->window) || loss_was_missed(s) || ceiling_exceeded(s))
+	if (ack->lost || ack->signal || s->loss.debt || s->way_back.queue_ms ||
+	    ends_round(&s->epoch, ack) || in_slow_start(&s->window) || loss_was_missed(s) ||
+	    ceiling_exceeded(s))
 		return false;
 	return !may_increase(s, ack) || save_credit(&s->window, ack->acked);
 }
@@ -100,6 +101,7 @@ SIAD_INLINE enum siad_event siad_end_round(struct siad *s, const struct siad_ack
 		return SIAD_EVENT_NONE;
 	learn_from_round(s, ack);
 	decreased_again = judge_round(s, ack);
+	way_back_end_round(s, ack);
 	begin_round(s, ack->delivered);
 	return decreased_again ? SIAD_EVENT_ADDITIONAL_DECREASE : SIAD_EVENT_NONE;
 }
@@ -109,7 +111,7 @@ SIAD_INLINE void siad_increase(struct siad *s, const struct siad_ack *ack)
 	struct window *w = &s->window;
 	bool new_round = ack->acked && s->epoch.round_start == ack->delivered;
 	bool starting = in_slow_start(w), growing = may_increase(s, ack);
-	__u32 growth = growing ? grow(w, ack->acked) : 0;
+	__u32 growth = growing ? grow(w, acked_there(s, ack)) : 0;
 
 	if (growing ? new_round || starting || w->cwnd >= w->incthresh
 		    : s->epoch.stage != SIAD_GROW)
@@ -131,6 +133,7 @@ SIAD_INLINE void siad_on_rto(struct siad *s, __u32 delivered)
 	epoch_enter(&s->epoch, SIAD_GROW);
 	start_begin_epoch(s);
 	loss_on_timeout(s);
+	way_back_stop(&s->way_back);
 	ceiling_end_wait(s);
 	begin_round(s, delivered);
 }
@@ -176,6 +179,7 @@ SIAD_INLINE void siad_on_idle(struct siad *s, __u32 idle_us, bool fades, __u32 i
 	if (!is_first_start(s))
 		epoch_skip(&s->epoch, scale(idle_us, 1, mean_rtt_us(s)), 2 * epoch_length(s));
 	epoch_enter(&s->epoch, SIAD_GROW);
+	way_back_after_pause(&s->way_back, idle_us);
 	if (w->cwnd <= initial_cwnd)
 		return;
 	set_window(w, window, in_slow_start(w) ? w->ssthresh : w->cwnd);

@@ -37,19 +37,22 @@ SIAD_INLINE void validate_jump(struct siad *s, const struct siad_ack *ack)
 
 	start_end_round(s);
 	if (resuming && !is_resuming(s))
-		set_window(w, clamp_u32(3 * delivered_in(ack), START_MIN_CWND, w->cwnd),
+		set_window(w, clamp_u32(3 * carried_in(s, ack), START_MIN_CWND, w->cwnd),
 			   w->ssthresh);
 }
 
 /* The first half of a round trip's end: what it has shown of the path. */
-SIAD_INLINE void learn_from_round(struct siad *s, const struct siad_ack *ack)
+SIAD_VERIFIED_ONCE int learn_from_round(struct siad *s, const struct siad_ack *ack)
 {
+	if (!s || !ack)
+		return 0;
 	epoch_count_round(&s->epoch, ack);
 	validate_jump(s, ack);
 	if (!ack->cwnd_limited)
-		return;
+		return 0;
 	follow_path(s, flight_of(s, ack));
 	loss_end_round(s);
+	return 0;
 }
 
 /* The second half: whose the queue is, and what follows. Returns true after a decrease. */

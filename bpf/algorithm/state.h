@@ -24,7 +24,8 @@ struct epoch {
 	__u32 round_start; /* segments delivered when this round trip began */
 	__u16 rounds;	   /* round trips since the last congestion event */
 	__u8 stage;
-	__u8 cause; /* of the last congestion event */
+	__u8 cause : 4;	 /* of the last congestion event */
+	__u8 missed : 4; /* how many events in a row have been losses that only others met */
 };
 
 struct rtt {
@@ -33,12 +34,20 @@ struct rtt {
 	__u32 last_round_min_us; /* and of the one before */
 	__u32 recent_us[2]; /* least sample of this eighth of a window, and of the one before */
 	__u32 latest_us;
-	__u32 flat_us; /* where the RTT has stayed since the window was flat_cwnd */
-	__u32 flat_cwnd;
+	__u32 flat_us : 30; /* where the RTT has stayed since the window was flat_cwnd */
+	__u32 min_trust : 2;
+	__u32 flat_cwnd : 23;
+	__u32 stretch : 9; /* most segments that a recent ACK covered */
 	__u16 jitter_us;   /* largest recent rise from one sample to the next */
 	__u16 eighth_left; /* segments until this eighth ends */
-	__u16 stretch;	   /* most segments that a recent ACK covered */
-	__u8 min_trust;
+};
+
+struct way_back {
+	__u16 least_ticks; /* the quickest that an ACK has come back */
+	__u8 queue_ms;
+	__u8 rounds : 5; /* for how long that is still taken out of the RTT */
+	__u8 stands : 1; /* every ACK of this round trip has waited */
+	__u8 clock : 2;
 };
 
 struct queue {
@@ -47,7 +56,8 @@ struct queue {
 };
 
 struct loss {
-	__u32 debt : 21;
+	__u32 debt : 18;
+	__u32 buffer_trust : 3;	 /* see BUFFER_UNSEEN */
 	__u32 strict_rounds : 8; /* for how long the path is taken to drop without queueing */
 	__u32 noise : 3;	 /* recent losses that congestion cannot explain */
 };
@@ -70,13 +80,14 @@ struct ceiling {
 };
 
 struct siad {
-	struct window window;	/* siad.h */
-	struct epoch epoch;	/* epoch.h */
-	struct rtt rtt;		/* path/rtt.h */
-	struct queue queue;	/* path/queue.h */
-	struct loss loss;	/* path/loss.h */
-	struct start start;	/* start.h */
-	struct ceiling ceiling; /* ceiling.h */
+	struct window window;	  /* siad.h */
+	struct epoch epoch;	  /* epoch.h */
+	struct rtt rtt;		  /* path/rtt.h */
+	struct way_back way_back; /* path/way_back.h */
+	struct queue queue;	  /* path/queue.h */
+	struct loss loss;	  /* path/loss.h */
+	struct start start;	  /* start.h */
+	struct ceiling ceiling;	  /* ceiling.h */
 	/* The settings: events.h */
 	__u32 max_delay_us : 31;
 	__u32 timed : 1; /* num_rtt comes from Num_ms */

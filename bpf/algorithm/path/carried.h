@@ -19,6 +19,18 @@ SIAD_INLINE __u32 delivered_in(const struct siad_ack *ack)
 	return segments > 0 ? min_u32(segments, MAX_CWND) : 0;
 }
 
+/* Of those, the segments that had arrived while their ACKs waited on the way back. */
+SIAD_INLINE __u32 waiting_segments(const struct siad *s, const struct siad_ack *ack)
+{
+	return scale(delivered_in(ack), way_back_us(s), s->rtt.latest_us + way_back_us(s));
+}
+
+/* And the others, which the window counts. */
+SIAD_INLINE __u32 carried_in(const struct siad *s, const struct siad_ack *ack)
+{
+	return without_way_back(s, delivered_in(ack));
+}
+
 /* Did the sender try to fill the path? TCP says no after a pause, but heavy loss says yes. */
 SIAD_INLINE bool path_was_tried(const struct siad *s, const struct siad_ack *ack)
 {
@@ -28,7 +40,7 @@ SIAD_INLINE bool path_was_tried(const struct siad *s, const struct siad_ack *ack
 /* What the path carried in the round trip of this ACK, or cwnd if that is not known. */
 SIAD_INLINE __u32 flight_of(const struct siad *s, const struct siad_ack *ack)
 {
-	return (path_was_tried(s, ack) ? delivered_in(ack) : 0) ?: s->window.cwnd;
+	return (path_was_tried(s, ack) ? carried_in(s, ack) : 0) ?: s->window.cwnd;
 }
 
 /*

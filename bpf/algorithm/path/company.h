@@ -33,9 +33,14 @@ SIAD_INLINE bool company_is_own_kind(const struct siad *s)
 }
 
 /* The queue is expected to climb from what others keep to its last peak. */
-SIAD_INLINE __u32 mean_rtt_us(const struct siad *s)
+SIAD_INLINE __u32 mean_way_there_us(const struct siad *s)
 {
 	return (drained_rtt_us(s, s->queue.peak_us) + s->rtt.min_us + s->queue.peak_us) / 2;
+}
+
+SIAD_INLINE __u32 mean_rtt_us(const struct siad *s)
+{
+	return mean_way_there_us(s) + way_back_us(s);
 }
 
 /*
@@ -59,7 +64,8 @@ SIAD_INLINE __u32 shared_epoch_rounds(const struct siad *s)
 {
 	const __u32 usual = SIAD_DEFAULT_NUM_RTT;
 	__u32 for_time = s->timed ? s->num_rtt : usual, for_window = s->timed ? usual : s->num_rtt;
-	__u32 window = scale(s->window.prev_cwnd_max, s->num_rtt * for_window, usual * usual);
+	__u32 sent = scale(s->window.prev_cwnd_max, mean_rtt_us(s), mean_way_there_us(s));
+	__u32 window = scale(sent, s->num_rtt * for_window, usual * usual);
 
 	return scale(cubic_rounds(window, scale(mean_rtt_us(s), for_time, usual)), for_time, usual);
 }
@@ -113,6 +119,8 @@ SIAD_INLINE void company_end_round(struct siad *s)
 SIAD_INLINE void company_begin_epoch(struct siad *s, __u32 cwnd_max)
 {
 	__u32 last_max = s->window.prev_cwnd_max, move = distance(cwnd_max, last_max);
+	/* A policer's maximum depends a little on how fast the flow came to it. */
+	bool repeated = move <= cwnd_max / 128 + 2 * path_drops_without_queue(s);
 	/* Where there is no queue to give up, a neighbour gains only a little at a time. */
 	bool fell = cwnd_max + ((cwnd_max / 32 + 2) >> path_drops_without_queue(s)) < last_max;
 
@@ -121,6 +129,5 @@ SIAD_INLINE void company_begin_epoch(struct siad *s, __u32 cwnd_max)
 	if (fell || (in_company(s) && move > cwnd_max / 128 + 2))
 		company_notice(s);
 	else
-		s->company.epochs =
-			sub_sat(s->company.epochs, move <= cwnd_max / 128 ? COMPANY_EPOCHS / 2 : 1);
+		s->company.epochs = sub_sat(s->company.epochs, repeated ? COMPANY_EPOCHS / 2 : 1);
 }

@@ -4,7 +4,8 @@
  *
  * It is if it meets a queue, or is heavier than noise may be. A policer or a tiny buffer drops
  * without a queue. Once a path has done so the flow is strict, and every loss counts, unless losses
- * keep coming right after it has made room: congestion would not do that.
+ * keep coming right after it has made room: congestion would not do that. A path that has shown a
+ * buffer gets the benefit of the doubt.
  */
 #pragma once
 
@@ -12,7 +13,7 @@
 
 /* A lost segment is a debt of this much. Each delivered one pays off the tolerated permille. */
 #define LOSS_COST 1000U
-#define MAX_LOSS_DEBT ((1U << 21) - 1)
+#define MAX_LOSS_DEBT ((1U << 18) - 1)
 
 #define DEFAULT_MAX_LOSS_PERMILLE 20U
 #define MAX_LOSS_PERMILLE 200U
@@ -31,6 +32,14 @@
 
 /* A buffer of this size shows its queue before it drops, however long the path. */
 #define BUFFERED_US 8000U
+
+/*
+ * Values of buffer_trust. Each one above BUFFER_SEEN lets a decrease for heavy loss without a queue
+ * pass with no verdict: an overflow's debt outlasts its queue, and noise comes in clusters.
+ */
+#define BUFFER_UNSEEN 0U
+#define BUFFER_SEEN 1U
+#define BUFFER_JUST_SEEN 7U
 
 /* A flow tests its verdict when this many round trips have not confirmed it. */
 #define STRICT_ROUNDS 200U
@@ -102,6 +111,12 @@ SIAD_INLINE __u32 chance_queue_us(const struct siad *s)
 	return max_u32(s->rtt.min_us / 8, NOISY_DELAY_US) + s->rtt.jitter_us;
 }
 
+SIAD_INLINE bool shows_buffer(const struct siad *s, __u32 rtt_us)
+{
+	return sub_sat(rtt_us, s->rtt.min_us) > min_u32(s->rtt.min_us / 8, BUFFERED_US) &&
+	       shows_queue(s, rtt_us);
+}
+
 SIAD_INLINE bool loss_is_congestion(const struct siad *s)
 {
 	if (every_loss_counts(s) || loss_is_heavy(s))
@@ -109,6 +124,9 @@ SIAD_INLINE bool loss_is_congestion(const struct siad *s)
 	/* Noise would hit again before the last decrease has shown in the RTT. */
 	if (path_is_noisy(s) && s->epoch.stage != SIAD_GROW)
 		return false;
+	/* The initial window's burst makes a little queue of its own. */
+	if (!s->window.prev_cwnd_max && s->epoch.rounds < 2)
+		return link_is_full(s) && rtt_queue_us(&s->rtt) > chance_queue_us(s);
 	return has_queue(s) && rtt_queue_us(&s->rtt) > chance_queue_us(s);
 }
 
@@ -163,23 +181,32 @@ SIAD_INLINE void loss_account(struct siad *s, __u32 lost, __u32 acked)
  * an allowance, so past the tolerated loss, decreases come ever more often and the rate falls by
  * degrees. In a crowd's small windows it settles nothing.
  */
-SIAD_INLINE void loss_begin_epoch(struct siad *s)
+SIAD_VERIFIED_ONCE int loss_begin_epoch(struct siad *s)
 {
+	if (!s)
+		return 0;
+
 	bool heavy = loss_is_heavy(s), decidable = s->window.cwnd >= CROWD_CWND;
-	bool buffered =
-		rtt_queue_us(&s->rtt) > min_u32(s->rtt.min_us / 8, BUFFERED_US) && has_queue(s);
+	bool buffered = shows_buffer(s, rtt_curr_us(&s->rtt));
 
 	if (decidable)
 		s->loss.debt = min_u32(s->loss.debt, loss_allowance(s) / 2);
-	if (heavy)
-		s->loss.noise =
-			buffered ? 0 : sub_sat(min_u32(s->loss.noise, NOISY_WHEN_STRICT), 1);
+	/* Where no buffer has been seen, heavy loss is what a crowd behind a policer looks like. */
+	if (heavy && (buffered || s->loss.buffer_trust == BUFFER_UNSEEN))
+		s->loss.noise = 0;
+	else if (heavy)
+		s->loss.noise = sub_sat(min_u32(s->loss.noise, NOISY_WHEN_STRICT), 1);
 	else if (buffered && s->epoch.rounds < NOISE_ROUNDS / 2)
 		s->loss.noise = sub_sat(s->loss.noise, 1);
-	if (buffered)
+	if (buffered) {
 		s->loss.strict_rounds = 0;
-	else if (heavy || (s->loss.strict_rounds && decidable))
+		s->loss.buffer_trust = BUFFER_JUST_SEEN;
+	} else if (heavy && decidable && s->loss.buffer_trust > BUFFER_SEEN) {
+		s->loss.buffer_trust--;
+	} else if (heavy || (s->loss.strict_rounds && decidable)) {
 		s->loss.strict_rounds = STRICT_ROUNDS;
+	}
+	return 0;
 }
 
 /* Small windows meet clusters of loss more often, so each round trip pays a little too. */
@@ -194,6 +221,8 @@ SIAD_INLINE void loss_end_round(struct siad *s)
 		sub_sat(s->loss.debt, min_u32(w->cwnd * tolerated_permille(s), LOSS_COST) / 2);
 	s->loss.strict_rounds =
 		limit_is_gone ? 0 : sub_sat(s->loss.strict_rounds, !climbing_slowly);
+	if (shows_buffer(s, s->rtt.round_min_us))
+		s->loss.buffer_trust = BUFFER_JUST_SEEN;
 	if (s->epoch.rounds % NOISE_ROUNDS == NOISE_ROUNDS / 2)
 		s->loss.noise = sub_sat(s->loss.noise, 1);
 }
@@ -201,7 +230,7 @@ SIAD_INLINE void loss_end_round(struct siad *s)
 /* The operator allows more loss, so what the flow concluded from less no longer holds. */
 SIAD_INLINE void loss_forget(struct siad *s)
 {
-	s->loss = (struct loss){};
+	s->loss = (struct loss){.buffer_trust = s->loss.buffer_trust};
 }
 
 /* The losses since `before` were none. */

@@ -3,13 +3,14 @@
  * Whose queue is it?
  *
  * SIAD flows give up all of their queue at a congestion event. What outlasts their decreases is
- * kept by others, or lies on the way back, and yielding to it would only cost the flow its share.
- * The flow concedes a little less than it finds, so among SIAD flows a mistake wears away.
+ * kept by others, or lies on a way back that timestamps do not show. Yielding to it would only cost
+ * the flow its share. It concedes a little less than it finds, so among SIAD flows a mistake wears
+ * away.
  */
 #pragma once
 
 #include "../epoch.h"
-#include "rtt.h"
+#include "way_back.h"
 
 #define MAX_PEAK_US ((1U << 24) - 1)
 
@@ -19,6 +20,9 @@
 
 /* Until then, the last round trip may be from before the decrease. */
 #define DECREASE_ROUNDS 3
+
+/* A flow that this many overflows in a row have spared is small, or is not in that queue. */
+#define MAX_MISSED_LOSSES 3
 
 SIAD_INLINE bool others_keep_queue(const struct siad *s)
 {
@@ -45,13 +49,16 @@ SIAD_INLINE bool queue_stands(const struct siad *s)
 	return standing_queue_us(s) > s->queue.peak_us / 8 && shows_queue(s, s->rtt.round_min_us);
 }
 
-/* Is it worth another decrease? Yes if the last took half, or none: the path may be longer. */
+/*
+ * Is it worth another decrease? Yes if the last took half, or none: the path may be longer. After a
+ * test of RTT_min, as in the first probe, there is no earlier queue to compare with.
+ */
 SIAD_INLINE bool queue_may_be_ours(const struct siad *s)
 {
 	__u32 left_us = standing_queue_us(s);
 	__u32 before_us = sub_sat(s->rtt.last_round_min_us, s->rtt.min_us);
 
-	if (is_first_probe(&s->epoch))
+	if (is_first_probe(&s->epoch) || s->rtt.min_trust == MIN_TESTED)
 		return !others_keep_queue(s);
 	return left_us <= before_us / 2 ||
 	       distance(left_us, before_us) <= s->rtt.round_min_us / 100;
@@ -69,7 +76,7 @@ SIAD_INLINE bool queue_has_overflowed(const struct siad *s)
 
 	return was_us > now_us + margin_us && s->epoch.cause == SIAD_EVENT_LOSS &&
 	       s->epoch.rounds > DECREASE_ROUNDS && !others_keep_queue(s) &&
-	       !s->start.unproven_rounds &&
+	       !s->start.unproven_rounds && s->epoch.missed < MAX_MISSED_LOSSES &&
 	       distance(was_us, s->rtt.min_us + s->queue.peak_us) <= margin_us &&
 	       was_us > now_us + rtt_tolerance_us(&s->rtt, s->window.cwnd);
 }

@@ -14,6 +14,7 @@
 
 /* What only needs to be "much" stops here. */
 #define MAX_COUNT 0xffffU
+#define MAX_STRETCH 511U
 
 /* Could RTT_min hold a queue? */
 enum min_trust {
@@ -91,7 +92,7 @@ SIAD_INLINE void rtt_sample_noise(struct rtt *rtt, __u32 sample_us, __u32 acked)
 			rtt->jitter_us = min_u32(rise_us, MAX_COUNT);
 	}
 	if (acked > rtt->stretch)
-		rtt->stretch = min_u32(acked, MAX_COUNT);
+		rtt->stretch = min_u32(acked, MAX_STRETCH);
 }
 
 /* The time that the segments of one ACK take at this window. */
@@ -104,6 +105,13 @@ SIAD_INLINE __u32 rtt_stretch_us(const struct rtt *rtt, __u32 cwnd)
 SIAD_INLINE __u32 rtt_ack_wait_us(const struct rtt *rtt, __u32 cwnd)
 {
 	return min_u32(max_u32(rtt->jitter_us, rtt_stretch_us(rtt, cwnd)), MAX_NOISE_US);
+}
+
+/* Segments that come this far apart are each acknowledged alone, when a timer has run out. */
+SIAD_INLINE bool rtt_may_be_timer(const struct rtt *rtt, __u32 cwnd)
+{
+	return scale(rtt_curr_us(rtt), 1, cwnd) > MAX_NOISE_US / 2 &&
+	       rtt_queue_us(rtt) < MAX_NOISE_US + MAX_NOISE_US / 4;
 }
 
 /* The longest queue that still counts as none. Microsecond samples never repeat exactly. */

@@ -124,6 +124,7 @@ func (c *connection) call(s *tcp.Socket, callback C.enum_model_call, argument C.
 	tp.tcp_clock_cache, tp.tcp_wstamp_ns = C.__u64(uptime+s.Now), C.__u64(uptime+s.NextSendAt)
 	tp.tcp_mstamp, tp.delivered_mstamp = tp.tcp_clock_cache/1000, C.__u64(uptime+s.DeliveredAt)/1000
 	tp.lsndtime, tp.snd_cwnd_stamp = C.__u32((uptime+s.LastSentAt)/tcp.Jiffy), C.__u32((uptime+s.CwndUsedAt)/tcp.Jiffy)
+	tp.rx_opt.rcv_tsval = C.__u32(s.PeerClock.Milliseconds())
 
 	result := C.call(C.uintptr_t(c.host.library.entryPoint), C.uintptr_t(uintptr(unsafe.Pointer(c.c))), callback, argument)
 

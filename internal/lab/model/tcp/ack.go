@@ -34,10 +34,10 @@ func (s *span) add(t time.Duration) {
 func (s *Sender) onACK(h *Header) {
 	a, end := &s.ack, int(h.seq)
 	*a = ack{}
-	a.echo, a.ece, a.advanced = h.timestamp, h.flags&flagECE != 0, end > s.unacked
+	a.echo, a.ece, a.advanced = h.echo, h.flags&flagECE != 0, end > s.unacked
 	a.PriorInFlight, a.priorHighestSACKed = s.InFlight(), s.highestSACKed
 	priorOut, priorLost, priorBytes, priorUnacked := s.PacketsOut, s.Lost, s.AckedBytes, s.unacked
-	s.WindowEnd = max(s.WindowEnd, h.endByte)
+	s.WindowEnd, s.PeerClock = max(s.WindowEnd, h.endByte), h.timestamp
 
 	blocks := h.blocks[:h.blockCount]
 	if h.flags&flagDSACK != 0 {

@@ -39,7 +39,7 @@ func (s *Sender) handshake(h *Header) {
 	s.WindowEnd = h.endByte
 	s.Delivered = 1 // Linux counts the SYN
 	s.LastSentAt, s.CwndUsedAt = s.Now, s.Now
-	rtt := max(micros(s.Now-h.timestamp), time.Microsecond)
+	rtt := max(micros(s.Now-h.echo), time.Microsecond)
 	s.noteMinRTT(rtt)
 	s.smoothRTT(rtt)
 	if s.synsSent > 2 { // RFC 5681, which Linux applies from the second retransmission
@@ -66,7 +66,7 @@ func (r *Receiver) Connect(now time.Duration) {
 
 func (r *Receiver) sendSYN(now time.Duration) {
 	r.synSentAt = now
-	r.link.Send(now, &Header{Bytes: r.HeaderBytes + synOptionBytes, flags: flagSYN, endByte: r.windowEnd, timestamp: r.echo})
+	r.link.Send(now, &Header{Bytes: r.HeaderBytes + synOptionBytes, flags: flagSYN, endByte: r.windowEnd, timestamp: now, echo: r.echo})
 }
 
 // handshake answers the sender's SYN or SYN-ACK.

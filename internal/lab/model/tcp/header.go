@@ -27,11 +27,12 @@ type Header struct {
 	flags      flags
 	blockCount uint8
 	payload    int32
-	// From the sender: the segment's number, its end in the stream, and when it was sent.
+	// From the sender: the segment's number and its end in the stream.
 	// From the receiver: the next segment that it expects, the end of its window, and the echo.
 	seq       int32
 	endByte   int64
-	timestamp time.Duration
+	timestamp time.Duration // when it was sent
+	echo      time.Duration
 	blocks    [maxBlocks]block
 }
 

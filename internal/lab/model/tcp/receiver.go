@@ -229,7 +229,7 @@ func (r *Receiver) sendACK(now time.Duration) {
 	r.windowEnd = r.ReceivedBytes + r.windowBytes
 
 	h := &r.header
-	*h = Header{Bytes: r.HeaderBytes, seq: r.next, endByte: r.windowEnd, timestamp: r.echo}
+	*h = Header{Bytes: r.HeaderBytes, seq: r.next, endByte: r.windowEnd, timestamp: now, echo: r.echo}
 	if r.echoCongestion {
 		h.flags |= flagECE
 	}

@@ -65,6 +65,7 @@ type Socket struct {
 	LastSentAt  time.Duration
 	CwndUsedAt  time.Duration // when the window was last full
 	NextSendAt  time.Duration // by pacing
+	PeerClock   time.Duration // when the last ACK was sent
 
 	// Positions in the stream, in bytes.
 	AckedBytes, SentBytes, WrittenBytes, WindowEnd int64
