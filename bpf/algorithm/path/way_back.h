@@ -29,7 +29,7 @@
 enum peer_clock {
 	PEER_CLOCK_UNREAD,
 	PEER_CLOCK_READ,
-	PEER_CLOCK_USELESS, /* absent or not in milliseconds: a wait outlasted its round trip */
+	PEER_CLOCK_USELESS, /* absent, or not in milliseconds: it lost half a round trip in one */
 };
 
 /* How long an ACK was on its way, but for the offset between the clocks. It wraps, by design. */
@@ -130,12 +130,12 @@ SIAD_INLINE void way_back_end_round(struct siad *s, const struct siad_ack *ack)
 	if (back->clock == PEER_CLOCK_USELESS || !ack->rtt_us)
 		return;
 	wait_ms = time_ack_ms(back, ack->transit_ticks);
-	if (wait_ms * 1000 > rtt_us) {
+	/* No ACK has waited for longer than all queues together held it up. */
+	excess_ms = sub_sat(wait_ms, (sub_sat(rtt_us, s->rtt.min_us) + 999) / 1000);
+	if (excess_ms * 1000 > rtt_us / 2) {
 		*back = (struct way_back){.clock = PEER_CLOCK_USELESS};
 		return;
 	}
-	/* No ACK has waited for longer than all queues together held it up. */
-	excess_ms = sub_sat(wait_ms, (sub_sat(rtt_us, s->rtt.min_us) + 999) / 1000);
 	allow_for_drift(back, excess_ms * TICKS_PER_MS);
 	back->rounds = back->stands ? WAY_BACK_ROUNDS : sub_sat(back->rounds, 1);
 	/* A ceiling is on all of the delay, so under one the way back stays in the RTT. */

@@ -33,9 +33,12 @@ static void ack_at_random(struct sender *f, __u32 path_us)
 		.lost = one_in(25) ? random_of_bits(32) : 0,
 		.rtt_us = one_in(50) ? random_of_bits(32) : path_us + random_below(path_us + 1),
 		.signal = one_in(100) ? SIAD_EVENT_ECN : SIAD_EVENT_NONE,
+		.transit_ticks = one_in(500) ? random_of_bits(16) : random_below(path_us / 250 + 1),
 	};
 	enum siad_event event;
 
+	if (ack.rtt_us && way_back_is_watched(&f->s))
+		ack.rtt_us = way_back_sample(&f->s, ack.rtt_us, ack.transit_ticks);
 	f->app_limited = one_in(10);
 	event = deliver(f, ack, one_in(20) ? random_of_bits(32) : cwnd);
 	if (event && event != SIAD_EVENT_ADDITIONAL_DECREASE)

@@ -90,6 +90,20 @@ static void a_flow_that_an_overflow_spared_gives_way_too(void)
 	}
 }
 
+static void a_flow_that_is_always_spared_stops_giving_way(void)
+{
+	struct sender f = after_loss();
+	int missed = 0;
+
+	for (int epoch = 0; epoch < 10; epoch++) {
+		drain_to(&f, 100 * MS);
+		for (int round = 0; round < 4; round++)
+			round_trip(&f, 150 * MS);
+		missed += round_trip(&f, 100 * MS) == SIAD_EVENT_MISSED_LOSS;
+	}
+	CHECK_EQ(missed, MAX_MISSED_LOSSES);
+}
+
 static void beside_flows_that_keep_a_queue_only_a_real_loss_counts(void)
 {
 	struct sender f = beside_a_standing_queue();
@@ -121,6 +135,7 @@ int main(void)
 	the_queue_is_ours_again_once_it_has_emptied();
 	siad_flows_do_not_keep_a_queue_for_each_other();
 	a_flow_that_an_overflow_spared_gives_way_too();
+	a_flow_that_is_always_spared_stops_giving_way();
 	beside_flows_that_keep_a_queue_only_a_real_loss_counts();
 	a_small_window_in_company_concedes_at_once();
 	return failures != 0;

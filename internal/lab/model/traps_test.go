@@ -1,0 +1,69 @@
+//go:build cgo
+
+package model
+
+import (
+	"encoding/json"
+	"slices"
+	"testing"
+
+	"github.com/tcp-siad/siad/internal/lab/scenario"
+	"github.com/tcp-siad/siad/internal/units"
+)
+
+// A trap is a wrong conclusion that a flow never leaves. It takes bad luck, so a mean of three seeds
+// misses it. Here every one of many seeds must pass.
+func TestNoSeedIsTrapped(t *testing.T) {
+	const seeds = 24
+	utilization := func(least float64) func(scenario.Result) bool {
+		return func(r scenario.Result) bool { return r.UtilizationPercent >= least }
+	}
+	for name, c := range map[string]struct {
+		set    func(s *scenario.Scenario, n scenario.Duration)
+		passes func(scenario.Result) bool
+	}{
+		"noise after Slow Start's overflow": {func(s *scenario.Scenario, _ scenario.Duration) {
+			s.Path = scenario.Path{Rate: 20 * units.Mbit, RTT: 40 * ms, BufferBDP: 1, LossPercent: 0.5, DataBatch: 8 * ms, ACKBatch: 8 * ms}
+		}, utilization(95)},
+		"noise in the initial window": {func(s *scenario.Scenario, _ scenario.Duration) {
+			s.Path.LossPercent = 2
+		}, utilization(95)},
+		"a crowd behind a policer": {func(s *scenario.Scenario, _ scenario.Duration) {
+			s.Path.BufferBDP, s.Path.Policer = 0, 50*ms
+			s.Flows = append(s.Flows, slices.Repeat([]scenario.Flow{{CC: "cubic"}}, 9)...)
+		}, func(r scenario.Result) bool { return r.Flows[0].SharePercent < 35 }},
+		"an upload's sawtooth": {func(s *scenario.Scenario, n scenario.Duration) {
+			s.Path = scenario.Path{Rate: 30 * units.Mbit, RTT: 15*ms + n*ms/2, BufferBDP: 0.5}
+			s.Path.Back.Rate, s.Path.Back.BufferTime = 5*units.Mbit, 40*ms
+			s.Flows = append(s.Flows, scenario.Flow{CC: "cubic", Upload: true})
+		}, utilization(80)},
+		"a path that becomes shorter": {func(s *scenario.Scenario, n scenario.Duration) {
+			s.Path.Steps = []scenario.Step{{At: 15800*ms + n*20*ms, RTT: 40 * ms}}
+		}, func(r scenario.Result) bool { return r.QueueDelayP1MS < 2 }},
+		"a ceiling on a path that becomes longer": {func(s *scenario.Scenario, n scenario.Duration) {
+			s.Path.RTT, s.Path.Steps = 30*ms, []scenario.Step{{At: 10*second + n*30*ms, RTT: 200 * ms}}
+			s.Flows[0].MaxDelay = 5 * ms
+		}, utilization(80)},
+	} {
+		t.Run(name, func(t *testing.T) {
+			scenarios := make([]scenario.Scenario, seeds)
+			for i := range scenarios {
+				s := standard(scenario.SIAD)
+				s.Duration, s.Seed = 30*second, uint64(i+1)
+				c.set(&s, scenario.Duration(i))
+				scenarios[i] = s
+			}
+			results, err := Batch{SIAD: loadSIAD(t)}.Run(t.Context(), scenarios)
+			if err != nil {
+				t.Fatal(err)
+			}
+			for i, r := range results {
+				if !c.passes(r) {
+					file, _ := json.Marshal(scenarios[i])
+					t.Errorf("%.0f%% of the link is used, the first flow has %.0f%% of that, and %.1f ms of queue stand, in:\n%s",
+						r.UtilizationPercent, r.Flows[0].SharePercent, r.QueueDelayP1MS, file)
+				}
+			}
+		})
+	}
+}
