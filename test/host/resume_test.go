@@ -113,6 +113,7 @@ func TestResumeOnlyOnTheSamePath(t *testing.T) {
 
 func TestConnectionsThatOpenTogetherShare(t *testing.T) {
 	inGuest(t)
+	needWideFirstWindow(t)
 	resumeAll(t)
 	const count = 2
 	alone, _ := provenPath(t).firstRounds(1, farRTT)
@@ -171,6 +172,7 @@ func TestARetreatMakesTheHostForget(t *testing.T) {
 func TestResumeFinishesSooner(t *testing.T) {
 	inGuest(t)
 	testenv.Long(t)
+	needWideFirstWindow(t)
 	resumeAll(t)
 	siad, cubic := both(t, func(t *testing.T, algorithm string) time.Duration {
 		n := newNetwork(t, algorithm, 150*ms)

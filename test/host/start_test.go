@@ -60,6 +60,7 @@ func (n *network) setWindowFromBPF() {
 
 func TestAResponseWithinTheInitialWindow(t *testing.T) {
 	inGuest(t)
+	needWideFirstWindow(t)
 	const size = 80_000
 	printHeader("Initial window of 60", "Response", "SIAD, ms", "CUBIC, ms")
 	for _, window := range initialWindows {

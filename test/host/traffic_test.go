@@ -99,6 +99,16 @@ func (f *flow) info() *unix.TCPInfo {
 	return info
 }
 
+// needWideFirstWindow skips the test if the client opens at most 64 kB at first, whatever it is
+// told, as Linux 6.1 does. No sender can then show what it would do with more.
+func needWideFirstWindow(t *testing.T) {
+	flows := newNetwork(t, "cubic", ms).connect(1)
+	defer closeAll(flows)
+	if window := flows[0].info().Snd_wnd; window <= 1<<16 {
+		t.Skipf("the client's first window is only %d bytes", window)
+	}
+}
+
 // listed returns what SIAD shows of the sender.
 func (f *flow) listed() loader.Flow {
 	peer, err := unix.Getpeername(f.sender)
