@@ -30,10 +30,11 @@ SIAD_VERIFIED_ONCE int describe(const struct siad *s, struct siad_report *report
 		.rtt_min_us = rtt_known(&s->rtt) ? s->rtt.min_us : 0,
 		.queue_delay_us = rtt_queue_us(&s->rtt) + way_back_us(s),
 		.noise_permille = noise_permille(s),
-		.findings = findings_of(s),
 		.phase = siad_phase(s),
 		.ceiling = ceiling_state(s),
 	};
+	/* Apart, to save stack: on Linux 6.1 the reader leaves this function 64 bytes. */
+	report->findings = findings_of(s);
 	return 0;
 }
 
