@@ -172,8 +172,21 @@ static void marks_that_leave_two_segments_slow_the_growth(void)
 	CHECK_EQ(f.s.window.cwnd, 3);
 }
 
+static void behind_a_policer_a_maximum_that_nearly_repeats_counts_as_the_same(void)
+{
+	for (int strict = 0; strict <= 1; strict++) {
+		struct sender f = flow_at(87, 80, 87, 1, BASE_RTT_US);
+
+		f.s.loss.strict_rounds = strict * STRICT_ROUNDS;
+		company_notice(&f.s);
+		company_begin_epoch(&f.s, 89);
+		CHECK_EQ(f.s.company.epochs, strict ? COMPANY_EPOCHS / 2 : COMPANY_EPOCHS - 1);
+	}
+}
+
 int main(void)
 {
+	behind_a_policer_a_maximum_that_nearly_repeats_counts_as_the_same();
 	without_a_queue_a_smaller_fall_shows_company();
 	a_maximum_that_repeats_or_rises_is_no_company();
 	a_queue_that_took_an_additional_decrease_is_company();

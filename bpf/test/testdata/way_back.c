@@ -85,6 +85,11 @@ static void waiting_segments_buy_no_growth(void)
 	for (ack.delivered = 1; ack.delivered <= 150; ack.delivered++)
 		counted += acked_there(&t.f.s, &ack);
 	CHECK_RANGE(counted, CWND, CWND + 3);
+
+	/* So a whole flight of 150 earns alpha once, and not one and a half times. */
+	t.f.s.window = flow_at(CWND, CWND, 2 * CWND, 10, BASE_RTT_US).s.window;
+	siad_increase(&t.f.s, &(struct siad_ack){.acked = 150, .cwnd_limited = true});
+	CHECK_EQ(t.f.s.window.cwnd, CWND + 10);
 }
 
 static void only_so_much_of_a_wait_is_excused(void)
