@@ -128,6 +128,8 @@ SIAD_VERIFIED_ONCE int after_ack(struct siad *s, const struct siad_ack *ack, boo
 {
 	if (!s || !ack)
 		return 0;
+	if (changed && in_slow_start(&s->window))
+		estimate_capacity(s);
 	if (changed)
 		make_plan(s);
 	take_ack(&s->fast, ack);

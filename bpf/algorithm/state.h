@@ -83,13 +83,14 @@ struct round {
 };
 
 struct delay {
-	__u32 least_us;	 /* the least sample */
-	__u32 quiet_us;	 /* the mean RTT of the quickest round trips */
-	__u32 base_us;	 /* the mean RTT without a queue: the paper's RTT_min */
-	__u32 gap_us;	 /* how long jitter and batching hold up ACKs */
-	__u32 swing_us;	 /* how far the path alone moves the RTT in a round trip */
-	__u32 buffer_us; /* the longest recent queue */
-	__u32 flat_us;	 /* where the RTT has stayed, */
+	__u32 least_us;	    /* the least sample */
+	__u32 quiet_us;	    /* the mean RTT of the quickest round trips */
+	__u32 base_us;	    /* the mean RTT without a queue: the paper's RTT_min */
+	__u32 gap_us;	    /* how long jitter and batching hold up ACKs */
+	__u32 swing_us;	    /* how far the path alone moves the RTT in a round trip */
+	__u32 buffer_us;    /* the longest recent queue */
+	__u32 rose_from_us; /* base_us before this round trip raised it, or 0 */
+	__u32 flat_us;	    /* where the least RTT has stayed, */
 	__u32 flat_rounds;
 	__u32 flat_least_rate, flat_most_rate; /* at these rates */
 };
@@ -111,15 +112,17 @@ struct loss {
 	__u32 random_lost;    /* losses while the link had room, */
 	__u32 random_of;      /* among so many segments */
 	__u32 room;	      /* what others cannot yet have taken up of our decreases */
+	__u32 outage_rounds;  /* until the flight is whole again */
 	bool was_excessive;   /* ever */
 };
 
 struct sharing {
-	__u32 capacity;	 /* the rate at which the link serves a burst, or 0 */
-	__u32 best_rate; /* our highest recent rate */
-	__u32 full_rate; /* our rate when the link is full, or 0 */
-	__u32 drift;	 /* how far that has lately moved */
-	__u32 others;	 /* the part of a queue that outlasts our decrease */
+	__u32 capacity;			/* the rate at which the link serves a burst, or 0 */
+	__u32 best_rate;		/* our highest recent rate */
+	__u32 full_rate;		/* our rate when the link is full, or 0 */
+	__u32 drift;			/* how far that has lately moved */
+	__u32 others;			/* the part of a queue that outlasts our decrease */
+	__u16 idle_rounds, busy_rounds; /* in a row, without a queue and with one */
 };
 
 /* What follows from the estimates. It is worked out whenever they change. */
@@ -166,11 +169,9 @@ enum stage {
 };
 
 struct drain {
-	__u32 from_us;	/* the RTT before the last decrease, */
-	__u32 aim_us;	/* the RTT that it should leave, */
-	__u32 base_us;	/* and the base RTT at the time */
-	__u32 grain_us; /* the queue that one ACK's segments made before it */
-	__u32 peak_us;	/* the highest RTT since the window began to grow */
+	__u32 from_us; /* the RTT before the last decrease, */
+	__u32 aim_us;  /* and the RTT that it should leave */
+	__u32 peak_us; /* the highest RTT since the window began to grow */
 	__u8 stage;
 	__u8 checks;
 	__u8 additional;  /* the paper's cnt_dec */
@@ -213,6 +214,12 @@ SIAD_INLINE bool in_slow_start(const struct window *w)
 SIAD_INLINE __u32 least_window(const struct siad *s)
 {
 	return s->settings.background ? MIN_CWND * SIAD_ONE : MIN_CLOCKED_WINDOW;
+}
+
+/* The queue that a decrease leaves on purpose. */
+SIAD_INLINE __u32 slack_us(const struct siad *s)
+{
+	return sub_sat(s->goals.drained_us, s->delay.base_us);
 }
 
 SIAD_INLINE bool is_first_start(const struct siad *s)

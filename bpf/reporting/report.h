@@ -26,7 +26,7 @@ SIAD_INLINE __u8 findings_of(const struct siad *s)
 /* The queueing delay that the flow aims to stay under just now, or 0 if it has no target. */
 SIAD_INLINE __u32 siad_delay_target_us(const struct siad *s)
 {
-	__u32 target_us = s->goals.target_us + sub_sat(s->goals.drained_us, s->delay.base_us);
+	__u32 target_us = s->goals.target_us + slack_us(s);
 
 	if (s->settings.max_delay_us != SIAD_MAX_DELAY_AUTO && !s->settings.background)
 		target_us = max_u32(target_us, s->settings.max_delay_us);

@@ -74,8 +74,7 @@ SIAD_VERIFIED_ONCE int begin_epoch(const struct siad *s, struct window *w, __u32
 	__u32 excess = scale(top, w->shortfall * CUBIC_CUT, SIAD_ONE * SIAD_ONE);
 
 	cwnd = min_u32(cwnd, max_u32(sub_sat(cwnd, excess), top - cubic_cut));
-	w->pipe = min_u32(top, excess ? cwnd
-				      : scale(cwnd_max, aim_us, max_u32(s->drain.from_us, aim_us)));
+	w->pipe = min_u32(top, scale(cwnd_max, aim_us, max_u32(s->drain.from_us, aim_us)));
 	if (is_by_delay(cause))
 		cwnd = min_u32(max_u32(cwnd, least_window(s)), top);
 	else
@@ -106,7 +105,6 @@ SIAD_VERIFIED_ONCE int begin_hold(struct siad *s, __u32 cwnd_before, __u32 aim_u
 
 	d->aim_us = max_u32(aim_us,
 			    min_u32(scale(d->from_us, s->window.cwnd, cwnd_before), d->from_us));
-	d->base_us = s->delay.base_us;
 	d->stage = STAGE_HOLD;
 	d->checks = 0;
 	loss_on_window(&s->loss, cwnd_before, s->window.cwnd);
@@ -129,13 +127,10 @@ SIAD_VERIFIED_ONCE int decrease(struct siad *s, enum siad_event cause, __u32 fro
 	if (d->stage == STAGE_GROW || !is_by_delay(s->window.cause))
 		s->fallback = s->window;
 	d->from_us = from_us;
-	/* No segment takes the link longer than the base RTT. A slower pace is others' doing. */
-	d->grain_us = SEGMENTS_PER_ACK * min_u32(s->path.segment_us, s->delay.base_us);
 	d->is_test = is_by_delay(cause) || !competes;
 	d->additional = 0;
 	note_shortfall(s, &s->window, cause);
 	if (!is_by_delay(cause)) {
-		aim_us = min_u32(aim_us, s->delay.base_us + s->path.queue_us / 2);
 		note_shortfall(s, &s->fallback, cause);
 		begin_epoch(s, &s->fallback,
 			    competes && !d->ends_start ? s->fallback.cwnd : cwnd_max, cause,
@@ -188,7 +183,6 @@ SIAD_VERIFIED_ONCE enum siad_event decrease_further(struct siad *s)
 		&s->window, s->goals.drained_us, d->from_us,
 		max_u32(sub_sat(s->settings.num_rtt, d->additional), SIAD_DEFAULT_NUM_RTT / 2),
 		least_window(s));
-	s->window.pipe = min_u32(s->window.pipe, measured_pipe(s));
 	begin_hold(s, before, s->goals.drained_us);
 	return s->window.cwnd < before ? SIAD_EVENT_ADDITIONAL_DECREASE : SIAD_EVENT_NONE;
 }

@@ -62,6 +62,8 @@ SIAD_VERIFIED_ONCE int set_delay_goals(struct siad *s)
 	if (!max_delay_us)
 		g->target_us = NO_TARGET;
 	if (s->settings.background) {
+		/* A flow that has given way must not allow more queue for being slow. */
+		clear_us = min_u32(clear_us, HOST_DELAY_US + d->base_us / BACKGROUND_WEIGHT);
 		g->target_us = min_u32(g->target_us, p->noise_us + clear_us / BACKGROUND_WEIGHT);
 	} else if (max_delay_us == SIAD_MAX_DELAY_AUTO) {
 		g->target_us = p->noise_us + weighted_queue_us(s, clear_us);

@@ -15,8 +15,11 @@ SIAD_INLINE __u32 cubic_alpha(const struct siad *s)
 {
 	__u32 t_ms = min_u32(scale(s->window.fast_rounds, whole_rtt_us(s), 1000), 0xffff);
 	__u32 per_s = scale(t_ms * t_ms, 3 * SIAD_ONE * SIAD_ONE / CUBIC_INVERSE_C, 1000 * 1000);
+	__u32 alpha = scale(scale(per_s, whole_rtt_us(s), 1000000), SIAD_ONE, cubic_weight(s));
+	/* A paced flow is not the first to lose for its growth, so in a queue it would run away. */
+	__u32 twice_linear = scale(s->window.cwnd, 2 * CUBIC_CUT, SIAD_ONE * s->goals.rounds);
 
-	return scale(scale(per_s, whole_rtt_us(s), 1000000), SIAD_ONE, cubic_weight(s));
+	return s->path.has_queue ? min_u32(alpha, twice_linear) : alpha;
 }
 
 /* The window that just fills the link, if the link is full now. */
@@ -38,12 +41,10 @@ SIAD_VERIFIED_ONCE __u32 most_fast_alpha(const struct siad *s)
 	if (s->goals.cubic_pace)
 		return is_competing(s) && s->window.cause == SIAD_EVENT_DELAY ? 0 : cubic_alpha(s);
 	if (s->path.has_queue)
-		return max_u32(scale(queued, SIAD_ONE / QUEUE_STEP_PARTS, weight(s)),
-			       2 * window_at(sub_sat(s->round.rate, s->round.last_rate),
-					     s->delay.base_us));
+		return scale(queued, SIAD_ONE / QUEUE_STEP_PARTS, weight(s));
 	if (s->path.has_buffer)
 		return max_u32(window_at(s->round.rate, s->delay.buffer_us) / QUEUE_STEP_PARTS,
-			       gained / 2);
+			       gained / 4 * 3);
 	return max_u32(s->window.cwnd / LEAST_CUT_PARTS / 2, gained / 4);
 }
 
@@ -55,7 +56,7 @@ SIAD_VERIFIED_ONCE __u32 refill_alpha(const struct siad *s)
 
 	const struct window *w = &s->window;
 	__u32 best = window_at(s->sharing.best_rate, s->delay.base_us);
-	__u32 pipe = max_u32(measured_pipe(s), best * (s->path.swings && !s->path.has_queue));
+	__u32 pipe = max_u32(measured_pipe(s), best * (!s->path.shared && !s->path.has_queue));
 
 	return min_u32(max_u32(sub_sat(max_u32(pipe, w->pipe), w->cwnd), sub_sat(pipe, w->pipe)),
 		       w->cwnd) /

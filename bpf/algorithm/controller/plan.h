@@ -115,9 +115,10 @@ SIAD_VERIFIED_ONCE __u32 paced_rate(const struct siad *s)
 		rate = min_u32(rate, w->cwnd < capacity_window(s) || s->start.unproven_rounds
 					     ? link
 					     : capacity + capacity / 4);
+	/* A frame that waited to be paced would only meet more of others' queue. */
 	if (sends_trains(s))
 		rate = max_u32(rate, min_u32(scale(rate_at(w->cwnd, interval_us),
 						   capacity || !is_jumping(s) ? TRAIN_GAIN : 2, 1),
-					     link));
+					     in_slow_start(w) || is_jumping(s) ? link : ~0U));
 	return rate;
 }

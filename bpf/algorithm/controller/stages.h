@@ -11,10 +11,16 @@
 #include "decrease.h"
 
 /* Others see our decrease in the second round trip, and we see theirs by the fourth. */
-#define SHARED_CHECKS 3U
+#define MAX_CHECKS 3U
 
 /* A queue that outlasts this many Additional Decreases is not ours (departure 5). */
-#define MAX_ADDITIONAL 3U
+#define MAX_ADDITIONAL 2U
+
+/* Flows that answer delay empty the queue at least this often, even if they are out of step. */
+#define MAX_BUSY_ROUNDS 8U
+
+/* After a burst has overflowed, the next is tried when an epoch has lasted this long. */
+#define BURST_RETRY_ROUNDS 64U
 
 /* After a failed test of the queue, the clock strikes every 24 to 48 round trips, but every 0.26
  * to 8.4 s. */
@@ -58,18 +64,16 @@ SIAD_INLINE bool clock_strikes(const struct siad *s)
 /* Is the queue itself a congestion event? */
 SIAD_VERIFIED_ONCE enum siad_event queue_event(const struct siad *s)
 {
-	if (!s || s->window.cwnd <= least_window(s) + SIAD_ONE)
+	if (!s || s->window.cwnd <= least_window(s) + least_window(s) / 4)
 		return SIAD_EVENT_NONE;
 
 	const struct drain *d = &s->drain;
 	const struct goals *g = &s->goals;
-	__u32 slack_us = g->drained_us - s->delay.base_us;
 	bool fell = d->peak_us - d->peak_us / FALL_PARTS >
-		    s->round.rtt_us + s->path.noise_us + slack_us;
+		    s->round.rtt_us + s->path.noise_us + slack_us(s);
 
 	if (is_competing(s)) {
-		bool is_due = !d->wait_rounds && s->window.cwnd >= 2 * MIN_CLOCKED_WINDOW &&
-			      (fell || !d->has_failed || clock_strikes(s));
+		bool is_due = clock_strikes(s) || (!d->wait_rounds && (fell || !d->has_failed));
 
 		return is_due && (excess_queue_us(s) >
 				  (g->target_us == NO_TARGET ? g->telling_us : g->target_us))
@@ -136,7 +140,7 @@ SIAD_INLINE enum siad_event end_holding_round(struct siad *s)
 	d->ends_start = false;
 	d->stage = overflows ? STAGE_HOLD : STAGE_CHECK;
 	if (!d->is_test && !(overflows && s->window.cwnd < before))
-		resume_growth(d, max_u32(d->wait_rounds, SHARED_CHECKS + 1));
+		resume_growth(d, max_u32(d->wait_rounds, MAX_CHECKS + 1));
 	return SIAD_EVENT_NONE;
 }
 
@@ -150,6 +154,17 @@ SIAD_INLINE bool gives_up(const struct siad *s)
 	return is_competing(s) || (s->path.shared && !is_by_delay(s->window.cause));
 }
 
+/* What a decrease may leave of the queue, and still have emptied it. */
+SIAD_INLINE __u32 harmless_queue_us(const struct siad *s)
+{
+	bool may_be_peers = s->window.cause == SIAD_EVENT_DELAY && !is_competing(s) &&
+			    s->goals.target_us != NO_TARGET &&
+			    s->sharing.busy_rounds < MAX_BUSY_ROUNDS;
+
+	return max_u32(max_u32(s->path.error_us, HOST_DELAY_US / 4),
+		       s->goals.target_us * may_be_peers);
+}
+
 SIAD_VERIFIED_ONCE enum siad_event end_checking_round(struct siad *s)
 {
 	if (!s || !s->fast.filters.timed)
@@ -158,28 +173,18 @@ SIAD_VERIFIED_ONCE enum siad_event end_checking_round(struct siad *s)
 	struct drain *d = &s->drain;
 	__u32 aim_us = max_u32(d->aim_us, s->goals.drained_us),
 	      aimed_us = sub_sat(d->from_us, aim_us);
-	__u32 left_us = sub_sat(s->round.rtt_us, aim_us), error_us = s->path.error_us;
-	__u32 least_us = max_u32(max_u32(error_us, d->grain_us), HOST_DELAY_US / 4);
+	__u32 left_us = sub_sat(s->round.rtt_us, aim_us);
+	__u32 least_us = harmless_queue_us(s);
 	bool swings_wildly = s->delay.swing_us > 4 * s->delay.base_us / SWING_PARTS;
 	bool at_least = s->window.cwnd <= least_window(s);
 	bool failed = (left_us > max_u32(least_us, aimed_us / 8)) ||
 		      (at_least && (excess_queue_us(s) > 2 * (least_us + HOST_DELAY_US)));
-	/* A base RTT that our decrease has lowered held a queue, and may hold more (departure 2).
-	 */
-	bool has_more = excess_queue_us(s) > error_us + least_us ||
-			(s->delay.base_us + error_us < d->base_us + d->base_us / NOISE_PARTS / 2);
+	bool has_more = excess_queue_us(s) > s->path.error_us + least_us;
 
 	if (s->fast.filters.app_limited || in_slow_start(&s->window))
 		return resume_growth(d, d->wait_rounds);
-	/* The route has become longer, and the old rate takes a larger window. */
-	if (s->delay.base_us > d->base_us + 2 * s->path.noise_us) {
-		set_window(&s->fallback, s->fallback.cwnd,
-			   scale(s->fallback.pipe, s->delay.base_us, d->base_us));
-		return fall_back(s);
-	}
 	d->checks++;
-	if (failed && s->path.shared && !d->additional && !s->settings.background &&
-	    d->checks < SHARED_CHECKS)
+	if (failed && !d->additional && !s->settings.background && d->checks < MAX_CHECKS)
 		return SIAD_EVENT_NONE;
 	/* Where the link's rate swings wildly, only the last of several failures is not by chance.
 	 */
@@ -193,13 +198,29 @@ SIAD_VERIFIED_ONCE enum siad_event end_checking_round(struct siad *s)
 	return failed ? fall_back(s) : resume_growth(d, 0);
 }
 
+/* The route has become longer, and Slow Start finds the window for the old rate (departure 2). */
+SIAD_INLINE enum siad_event follow_route(struct siad *s)
+{
+	struct window *w = &s->fallback;
+
+	if (s->drain.stage == STAGE_GROW)
+		*w = s->window;
+	w->pipe = min_u32(scale(w->pipe, s->delay.base_us, s->delay.rose_from_us), MAX_WINDOW);
+	set_window(w, w->cwnd, w->pipe);
+	return fall_back(s);
+}
+
 SIAD_INLINE enum siad_event control_round(struct siad *s, const struct siad_ack *ack)
 {
 	enum siad_event event;
 
 	s->window.rounds = min_u32(s->window.rounds + 1, 0xffff);
 	s->fallback.rounds = min_u32(s->fallback.rounds + 1, 0xffff);
-	if (s->drain.stage == STAGE_GROW)
+	s->start.bursts_overflow &= s->window.rounds <= BURST_RETRY_ROUNDS;
+	if (s->delay.rose_from_us &&
+	    s->delay.base_us > s->delay.rose_from_us + 2 * s->path.noise_us)
+		event = follow_route(s);
+	else if (s->drain.stage == STAGE_GROW)
 		event = end_growing_round(s, ack);
 	else
 		event = s->drain.stage == STAGE_HOLD ? end_holding_round(s) : end_checking_round(s);
@@ -215,8 +236,7 @@ SIAD_INLINE enum siad_event control_congestion(struct siad *s, enum siad_event c
 	bool starting = in_slow_start(&s->window), retreats = is_resuming(s);
 	bool by_train = cause == SIAD_EVENT_LOSS && sends_trains(s) &&
 			s->path.standing_us <= s->path.error_us;
-	bool starts_again = by_train && starting && is_first_start(s) && !retreats &&
-			    (s->window.cwnd < (capacity_window(s) ?: MAX_WINDOW));
+	bool starts_again = by_train && starting && is_first_start(s) && !retreats;
 
 	s->drain.ends_start = starting || s->start.unproven_rounds;
 	decrease(s, cause, s->round.rtt_us);

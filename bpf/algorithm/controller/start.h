@@ -82,6 +82,9 @@ SIAD_INLINE struct climb slow_start(const struct siad *s)
 		return (struct climb){cwnd / 4, most_started(s)};
 	if (cwnd < tripled && !s->start.bursts_overflow)
 		return (struct climb){2 * cwnd, tripled};
+	/* The head of a long train tells the capacity before the next train has been sent. */
+	if (is_first_start(s) && !s->sharing.capacity && cwnd > 2 * MIN_CAPACITY_WINDOW)
+		return (struct climb){cwnd, cwnd + cwnd / 4};
 	return (struct climb){cwnd, capacity};
 }
 

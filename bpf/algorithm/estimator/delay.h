@@ -7,6 +7,9 @@
 /* A queue under one part in this many of the base RTT is lost in a real path's noise. */
 #define NOISE_PARTS 64U
 
+/* Our own TSO packets queue behind each other for about this long, on an idle link too. */
+#define BURST_NOISE_US 200U
+
 /* Hosts and their timers add a few milliseconds to an RTT on any path. */
 #define HOST_DELAY_US 4000U
 
@@ -33,12 +36,12 @@ SIAD_INLINE bool acks_are_prompt(const struct siad *s)
 	return s->window.cwnd >= MIN_CLOCKED_WINDOW;
 }
 
-/* An outage is no jitter, so the gap rises by steps. It is forgotten half as fast. */
+/* An outage is no jitter, so the gap rises by steps. It is forgotten slowly. */
 SIAD_INLINE void estimate_gap(struct delay *d, __u32 gap_us, bool starting)
 {
 	gap_us = min_u32(gap_us, min_u32(2 * d->gap_us + d->least_us, NO_RTT));
 	d->gap_us = towards(d->gap_us, gap_us,
-			    gap_us <= d->gap_us ? 2 * SHORT_MEMORY : (starting ? 1 : SHORT_MEMORY));
+			    gap_us <= d->gap_us ? LONG_MEMORY : (starting ? 1 : SHORT_MEMORY));
 }
 
 /* Our own growth moves either the rate or the RTT. Only the path moves both. */
@@ -61,7 +64,10 @@ SIAD_INLINE void set_base(struct delay *d)
 
 SIAD_VERIFIED_ONCE int estimate_delay(struct siad *s, bool steady)
 {
-	if (!s || !s->fast.filters.timed)
+	if (!s)
+		return 0;
+	s->delay.rose_from_us = 0;
+	if (!s->fast.filters.timed)
 		return 0;
 
 	const struct filters *f = &s->fast.filters;
@@ -98,14 +104,12 @@ SIAD_VERIFIED_ONCE bool estimate_rise(struct siad *s)
 	const struct round *r = &s->round;
 	struct delay *d = &s->delay;
 	__u32 noise_us = s->path.noise_us, change, shown_us;
-	/* In a small window, one delayed ACK moves the mean. */
-	__u32 flat_within_us =
-		noise_us + s->path.segment_us / 2 * (s->window.cwnd < 2 * MIN_CLOCKED_WINDOW);
 	bool is_telling;
 
-	if (distance(r->rtt_us, d->flat_us) > flat_within_us ||
+	/* In a small window one delayed ACK moves the mean, so the least sample must stay. */
+	if (distance(r->least_rtt_us, d->flat_us) > noise_us ||
 	    (!s->path.has_queue && !d->flat_rounds)) {
-		d->flat_us = r->rtt_us;
+		d->flat_us = r->least_rtt_us;
 		d->flat_rounds = 0;
 		d->flat_least_rate = d->flat_most_rate = r->rate;
 	}
@@ -120,7 +124,8 @@ SIAD_VERIFIED_ONCE bool estimate_rise(struct siad *s)
 		return false;
 	d->buffer_us = sub_sat(d->buffer_us, sub_sat(d->flat_us, d->base_us));
 	d->least_us = max_u32(d->least_us, sub_sat(r->least_rtt_us, d->gap_us));
-	d->quiet_us = max_u32(d->quiet_us, (d->flat_us + r->rtt_us) / 2);
+	d->quiet_us = max_u32(d->quiet_us, r->rtt_us);
+	d->rose_from_us = d->base_us;
 	d->flat_rounds = 0;
 	set_base(d);
 	return true;

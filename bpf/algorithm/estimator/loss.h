@@ -9,6 +9,12 @@
 /* A radio loses segments in runs. A run counts as two losses, and one in this many of the rest. */
 #define LOSS_RUN 32U
 
+/* One ACK that shows over one part in 4 of the window lost ends an outage, and not an overflow. */
+#define OUTAGE_PARTS 4U
+
+/* The round trip of that ACK, the one that repairs, and the one whose ACKs tell of the repair. */
+#define OUTAGE_ROUNDS 3U
+
 /* The random losses that the estimate remembers. */
 #define MEMORY_LOSSES 64U
 
@@ -37,11 +43,15 @@ SIAD_INLINE void book_loss(struct siad *s, const struct siad_ack *ack)
 			       s->path.tolerated_loss_ppm, PPM / SIAD_ONE);
 	__u32 of_run = SEGMENTS_PER_ACK + lost / LOSS_RUN + ack->acked / 4;
 	bool in_train = is_first_start(s) && !s->start.bursts_overflow;
+	bool outage = !in_slow_start(&s->window) &&
+		      sub_sat(lost, min_u32(ack->acked, MAX_CWND) + SEGMENTS_PER_ACK) >
+			      s->window.cwnd / SIAD_ONE / OUTAGE_PARTS;
 
 	l->debt = sub_sat(l->debt, forgiven) + min_u32(lost, in_train ? lost : of_run) * SIAD_ONE;
 	l->debt = min_u32(l->debt, MAX_WINDOW);
 	l->debt_delivered = ack->delivered;
-	l->in_round = min_u32(l->in_round + lost, MAX_CWND);
+	l->in_round = min_u32(l->in_round + lost * !outage, MAX_CWND);
+	l->outage_rounds = max_u32(l->outage_rounds, outage * OUTAGE_ROUNDS);
 }
 
 /* While the link has room, what is lost is lost by chance. */
@@ -58,6 +68,7 @@ SIAD_INLINE void loss_end_round(struct siad *s, __u32 delivered, bool had_room)
 	}
 	l->in_last_round = l->in_round;
 	l->in_round = 0;
+	l->outage_rounds = sub_sat(l->outage_rounds, 1);
 	l->debt *= s->drain.stage != STAGE_HOLD;
 	l->room = sub_sat(l->room, OTHERS_ALPHA + s->window.alpha);
 }
@@ -65,11 +76,9 @@ SIAD_INLINE void loss_end_round(struct siad *s, __u32 delivered, bool had_room)
 /* Evidence that is not renewed expires. */
 SIAD_INLINE void loss_on_congestion(struct loss *l, bool excessive)
 {
-	__u32 memory = excessive ? LONG_MEMORY / 2 : LONG_MEMORY;
-
 	l->was_excessive |= excessive;
-	l->random_lost = towards(l->random_lost, 0, memory);
-	l->random_of = towards(l->random_of, 0, memory);
+	l->random_lost = towards(l->random_lost, 0, LONG_MEMORY);
+	l->random_of = towards(l->random_of, 0, LONG_MEMORY);
 }
 
 SIAD_INLINE void loss_on_window(struct loss *l, __u32 before, __u32 after)

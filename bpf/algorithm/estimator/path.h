@@ -18,7 +18,8 @@
 
 /*
  * A buffer overflows only when it holds a queue. So where there is one, loss without a queue is
- * chance, up to max_loss and a margin. So it is before any overflow. Elsewhere it takes evidence.
+ * chance, up to max_loss and a margin. So it is before any overflow. Elsewhere, and in a
+ * queue as short as an AQM keeps, it takes evidence.
  */
 SIAD_VERIFIED_ONCE int model_loss(struct siad *s)
 {
@@ -29,12 +30,13 @@ SIAD_VERIFIED_ONCE int model_loss(struct siad *s)
 	__u32 most_ppm = s->settings.max_loss_ppm + s->settings.max_loss_ppm / 2;
 	__u32 ppm = random_loss_ppm(s), window = s->window.cwnd / SIAD_ONE, tries = 0;
 	__u32 sent = s->round.delivered + s->loss.in_last_round;
+	bool seeks_limit = is_first_start(s) || s->window.ssthresh == MAX_WINDOW;
 
 	p->random_loss_ppm = ppm;
 	p->heavy_loss = s->loss.in_last_round >
 			SEGMENTS_PER_ACK + sent / LEAST_CUT_PARTS + scale(sent, 2 * ppm, PPM);
 	p->tolerated_loss_ppm = min_u32(2 * ppm, most_ppm);
-	if (is_first_start(s) || !s->loss.was_excessive || p->has_buffer) {
+	if (seeks_limit || (!p->has_queue && (p->has_buffer || !s->loss.was_excessive))) {
 		p->tolerated_loss_ppm = most_ppm;
 		tries = scale(window, LONG_MEMORY * most_ppm, PPM);
 	} else if (scale(window, scale(window, ppm, 1000), 1000) < RENO_LOSSES) {
@@ -56,7 +58,8 @@ SIAD_VERIFIED_ONCE int model_delay(struct siad *s)
 
 	p->queue_us = sub_sat(s->round.rtt_us, d->base_us);
 	p->standing_us = sub_sat(s->round.least_rtt_us, d->least_us + d->gap_us);
-	p->noise_us = d->gap_us / 2 + (d->base_us + 2 * s->reverse.wait_us) / NOISE_PARTS;
+	p->noise_us = d->gap_us / 2 + (d->base_us + 2 * s->reverse.wait_us) / NOISE_PARTS +
+		      min_u32(BURST_NOISE_US, d->base_us / 8);
 	p->segment_us = min_u32(scale(SIAD_ONE, 1U << RATE_SHIFT, s->round.rate), s->round.rtt_us);
 	p->error_us = p->noise_us + min_u32(p->segment_us, d->base_us / 2);
 	p->has_queue = p->queue_us > p->noise_us;
@@ -94,7 +97,7 @@ SIAD_VERIFIED_ONCE int estimate_round(struct siad *s, const struct siad_ack *ack
 
 	bool starting = in_slow_start(&s->window), steady;
 
-	if (starting || s->fast.filters.app_limited)
+	if (starting)
 		estimate_capacity(s);
 	measure_round(s, ack);
 	steady = s->drain.stage == STAGE_GROW && !starting && !s->round.app_limited;
@@ -104,8 +107,6 @@ SIAD_VERIFIED_ONCE int estimate_round(struct siad *s, const struct siad_ack *ack
 		model_delay(s);
 	loss_end_round(s, s->round.delivered, link_had_room(s));
 	model_loss(s);
-	if (s->path.heavy_loss || starting)
-		loss_on_window(&s->loss, 0, MAX_WINDOW);
 	if (s->path.heavy_loss)
 		round_limit_to_delivered(s);
 	else if (steady && s->path.queue_us > s->path.noise_us + s->path.error_us)
@@ -125,8 +126,9 @@ SIAD_VERIFIED_ONCE enum siad_event congestion_in(struct siad *s, const struct si
 						   : sub_sat(latest_rtt_us(s), s->delay.base_us);
 
 	/* Where chance is known to lose segments, it takes a clear queue to make one a signal. */
-	__u32 clear_us = min_u32(s->delay.buffer_us / 2, HOST_DELAY_US + s->path.noise_us) *
-			 !!s->path.random_loss_ppm;
+	__u32 clear_us =
+		(slack_us(s) + min_u32(s->delay.buffer_us / 2, HOST_DELAY_US + s->path.noise_us)) *
+		!!s->path.random_loss_ppm;
 
 	book_loss(s, ack);
 	if (ack->signal)

@@ -16,7 +16,13 @@ SIAD_INLINE __u32 mean_window(__u64 segments_sum, __u64 count)
 	       segments_sum % count * SIAD_ONE / count;
 }
 
-/* The rate is the flight over the RTT (Little's law), however the ACKs were spaced. */
+/* The rate is the flight over the RTT (Little's law). A flight that an outage cut says nothing. */
+SIAD_INLINE void measure_rate(struct siad *s, __u32 flight, __u32 rtt_us)
+{
+	if (!s->loss.outage_rounds)
+		s->round.rate = rate_at(flight, rtt_us);
+}
+
 SIAD_VERIFIED_ONCE int measure_round(struct siad *s, const struct siad_ack *ack)
 {
 	if (!s || !ack)
@@ -39,7 +45,7 @@ SIAD_VERIFIED_ONCE int measure_round(struct siad *s, const struct siad_ack *ack)
 		return 0;
 	rtt_us = f->rtt_sum_us / f->timed;
 	estimate_reverse(s, sub_sat(rtt_us, s->delay.quiet_us), max_u32(elapsed_us, rtt_us));
-	r->rate = rate_at(mean_window(f->flight_sum, f->timed), rtt_us);
+	measure_rate(s, mean_window(f->flight_sum, f->timed), rtt_us);
 	r->rtt_us = max_u32(sub_sat(rtt_us, s->reverse.wait_us), 1);
 	r->least_rtt_us = min_u32(sub_sat(f->least_rtt_us, s->reverse.wait_us), r->rtt_us);
 	return 0;
@@ -72,7 +78,7 @@ SIAD_VERIFIED_ONCE int measure_latest(struct siad *s, const struct siad_ack *ack
 
 	flight = mean_window(f->flight_sum + untimed * flight / SIAD_ONE, f->timed + untimed);
 	r->rtt_us = max_u32(latest_rtt_us(s), 1);
-	r->rate = rate_at(flight, whole_rtt_us(s));
+	measure_rate(s, flight, whole_rtt_us(s));
 	r->ended_us = ack->now_us;
 	return 0;
 }

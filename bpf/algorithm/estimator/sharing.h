@@ -7,9 +7,6 @@
 /* Fewer segments say little of the link's rate. */
 #define MIN_TRAIN 5
 
-/* Gaps of over one part in this many of the RTT are more than TSO and timers cause. */
-#define JITTER_PARTS 16U
-
 /* A rate that moves by more than this shows other flows. */
 #define SHARED_DRIFT_PPM 10000U
 
@@ -18,9 +15,6 @@
 
 /* Flows that have decreased together fill the link again within this many round trips. */
 #define REFILL_ROUNDS 6U
-
-/* Flows that answer delay, but are out of step, overshoot a low target by up to this factor. */
-#define LOW_QUEUE_TARGETS 2U
 
 SIAD_INLINE bool others_keep_queue(const struct siad *s)
 {
@@ -32,7 +26,7 @@ SIAD_INLINE bool is_competing(const struct siad *s)
 	return others_keep_queue(s) && !s->settings.background;
 }
 
-/* Call before measure_round(). A burst that the link has stretched came back at the link's rate. */
+/* Call before the round ends. A burst that the link has stretched came back at the link's rate. */
 SIAD_VERIFIED_ONCE int estimate_capacity(struct siad *s)
 {
 	if (!s)
@@ -44,8 +38,7 @@ SIAD_VERIFIED_ONCE int estimate_capacity(struct siad *s)
 	__u32 rate = rate_at(train * SIAD_ONE, span_us);
 	__u32 gap_us = max_u32(f->gap_us, s->delay.gap_us);
 	/* Jitter stretches trains too. */
-	bool jitters = gap_us > s->delay.base_us / JITTER_PARTS;
-	__u32 stretch_us = sub_sat(f->last_rtt_us, f->least_rtt_us + gap_us * jitters);
+	__u32 stretch_us = sub_sat(f->last_rtt_us, f->least_rtt_us + gap_us);
 
 	if (train < MIN_TRAIN || span_us / 3 <= gap_us)
 		return 0;
@@ -66,8 +59,10 @@ SIAD_VERIFIED_ONCE int estimate_drift(struct siad *s, bool epoch_ended)
 	const struct round *r = &s->round;
 	struct sharing *h = &s->sharing;
 	__u32 full_rate = h->full_rate ?: r->rate;
+	/* With no queue to take it up, our last step passes a policer, and adds to the rate. */
+	__u32 overshoot_us = scale(r->rtt_us, s->window.alpha, s->window.cwnd) * !s->path.has_queue;
 	__u32 error_us = s->path.error_us - s->path.noise_us + s->delay.gap_us / 8 +
-			 distance(r->rtt_us, r->last_rtt_us);
+			 distance(r->rtt_us, r->last_rtt_us) + overshoot_us;
 	__u32 drift = sub_sat(scale(distance(r->rate, full_rate), PPM, full_rate),
 			      scale(error_us, PPM, r->rtt_us));
 
@@ -86,16 +81,6 @@ SIAD_INLINE void estimate_others(struct sharing *h, __u32 left_us, __u32 aimed_u
 			    SHORT_MEMORY);
 }
 
-/* Has the queue turned back at a low level, without a loss? */
-SIAD_INLINE bool others_answer_delay(const struct siad *s)
-{
-	__u32 low_us = min_u32(s->goals.telling_us, s->goals.target_us);
-
-	return s->window.cause == SIAD_EVENT_DELAY && s->drain.stage == STAGE_GROW &&
-	       s->path.queue_us < low_us &&
-	       sub_sat(s->drain.from_us, s->delay.base_us) / LOW_QUEUE_TARGETS < low_us;
-}
-
 /* Without a queue there is none that others keep, but CUBIC's comes back after each loss. */
 SIAD_INLINE void sharing_end_round(struct siad *s)
 {
@@ -103,15 +88,15 @@ SIAD_INLINE void sharing_end_round(struct siad *s)
 
 	h->best_rate = max_u32(s->round.rate, towards(h->best_rate, s->round.rate, LONG_MEMORY));
 	h->capacity = max_u32(h->capacity, s->round.rate * !!h->capacity * !is_first_start(s));
+	h->idle_rounds = min_u32(h->idle_rounds + 1, s->window.rounds) * !s->path.has_queue;
+	h->busy_rounds = min_u32(h->busy_rounds + 1, 0xffff) *
+			 (s->path.queue_us > slack_us(s) + s->path.noise_us);
 	/* With so deep a buffer, no CUBIC flow would leave the link idle. */
-	if (!s->path.has_queue &&
-	    (s->delay.buffer_us > s->delay.base_us / 8 * 3
-		     ? s->window.rounds > REFILL_ROUNDS
-		     : s->settings.background && s->window.rounds > 2 * s->settings.num_rtt))
+	if (s->delay.buffer_us > s->delay.base_us / 8 * 3
+		    ? h->idle_rounds > REFILL_ROUNDS
+		    : s->settings.background && h->idle_rounds > 2 * s->settings.num_rtt)
 		h->drift = towards(h->drift, 0, SHORT_MEMORY);
 	h->others = towards(h->others, h->others * s->path.has_queue, SHORT_MEMORY * LONG_MEMORY);
-	if (others_answer_delay(s))
-		h->others = towards(h->others, 0, SHORT_MEMORY);
 }
 
 SIAD_INLINE void sharing_on_congestion(struct sharing *h)
