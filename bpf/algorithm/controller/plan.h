@@ -9,6 +9,9 @@
 /* TSO sends a millisecond of data at once. */
 #define TSO_BURST_US 1000U
 
+/* Hardly more than one TSO packet, which no pacing spreads. */
+#define MAX_FRAME_WINDOW (64 * SIAD_ONE)
+
 /* A train is paced at up to this many times its window in a round trip. */
 #define TRAIN_GAIN 8U
 
@@ -115,10 +118,12 @@ SIAD_VERIFIED_ONCE __u32 paced_rate(const struct siad *s)
 		rate = min_u32(rate, w->cwnd < capacity_window(s) || s->start.unproven_rounds
 					     ? link
 					     : capacity + capacity / 4);
-	/* A frame that waited to be paced would only meet more of others' queue. */
+	/* A small frame that waited to be paced would only meet more of others' queue. */
+	if (!in_slow_start(w) && !is_jumping(s) && w->cwnd <= MAX_FRAME_WINDOW)
+		link = ~0U;
 	if (sends_trains(s))
 		rate = max_u32(rate, min_u32(scale(rate_at(w->cwnd, interval_us),
 						   capacity || !is_jumping(s) ? TRAIN_GAIN : 2, 1),
-					     in_slow_start(w) || is_jumping(s) ? link : ~0U));
+					     link));
 	return rate;
 }

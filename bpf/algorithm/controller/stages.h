@@ -3,8 +3,10 @@
  * The controller's entry points: after a round trip, at congestion, a timeout and a pause.
  *
  *	GROW --- decrease ---> HOLD ---> CHECK --- the queue has gone ---> GROW
- *	                        ^          |------ it is others', or the path's: fall back ---> GROW
+ *	                        ^          |------ it is others': fall back ---> GROW
  *	                        '----------'  Additional Decrease
+ *
+ * A longer route ends any stage, and the flow falls back.
  */
 #pragma once
 
@@ -19,7 +21,7 @@
 /* Flows that answer delay empty the queue at least this often, even if they are out of step. */
 #define MAX_BUSY_ROUNDS 8U
 
-/* After a burst has overflowed, the next is tried when an epoch has lasted this long. */
+/* After a burst has overflowed, the next is tried when an epoch, with its pauses, is this old. */
 #define BURST_RETRY_ROUNDS 64U
 
 /* After a failed test of the queue, the clock strikes every 24 to 48 round trips, but every 0.26
@@ -28,7 +30,7 @@
 #define LEAST_PERIOD_SHIFT 18U
 #define MAX_PERIODS 31U
 
-/* It waits half that long after a test that failed, and so does a flow that has run out of data. */
+/* Other tests wait half that long after one that failed, or after the data has run out. */
 #define WAIT_ROUNDS (COMPETE_ROUNDS / 2)
 
 /* An RTT that falls by one part in this many shows another flow's decrease. */
@@ -73,7 +75,8 @@ SIAD_VERIFIED_ONCE enum siad_event queue_event(const struct siad *s)
 		    s->round.rtt_us + s->path.noise_us + slack_us(s);
 
 	if (is_competing(s)) {
-		bool is_due = clock_strikes(s) || (!d->wait_rounds && (fell || !d->has_failed));
+		bool is_due = s->window.cwnd >= 2 * MIN_CLOCKED_WINDOW &&
+			      (clock_strikes(s) || (!d->wait_rounds && (fell || !d->has_failed)));
 
 		return is_due && (excess_queue_us(s) >
 				  (g->target_us == NO_TARGET ? g->telling_us : g->target_us))
@@ -205,7 +208,10 @@ SIAD_INLINE enum siad_event follow_route(struct siad *s)
 
 	if (s->drain.stage == STAGE_GROW)
 		*w = s->window;
-	w->pipe = min_u32(scale(w->pipe, s->delay.base_us, s->delay.rose_from_us), MAX_WINDOW);
+	/* If the delay was others' queue after all, the rate has not been higher of late. */
+	w->pipe = min_u32(scale(w->pipe, s->delay.base_us, s->delay.rose_from_us),
+			  window_at(s->sharing.best_rate, 2 * s->delay.base_us));
+	s->drain.has_failed = false;
 	set_window(w, w->cwnd, w->pipe);
 	return fall_back(s);
 }
@@ -217,8 +223,7 @@ SIAD_INLINE enum siad_event control_round(struct siad *s, const struct siad_ack 
 	s->window.rounds = min_u32(s->window.rounds + 1, 0xffff);
 	s->fallback.rounds = min_u32(s->fallback.rounds + 1, 0xffff);
 	s->start.bursts_overflow &= s->window.rounds <= BURST_RETRY_ROUNDS;
-	if (s->delay.rose_from_us &&
-	    s->delay.base_us > s->delay.rose_from_us + 2 * s->path.noise_us)
+	if (route_is_longer(s))
 		event = follow_route(s);
 	else if (s->drain.stage == STAGE_GROW)
 		event = end_growing_round(s, ack);

@@ -40,7 +40,8 @@ SIAD_INLINE bool jump_has_flooded(const struct siad *s)
 /* Does the flow send bursts with pauses between them, and not a steady stream? */
 SIAD_INLINE bool sends_trains(const struct siad *s)
 {
-	return (in_slow_start(&s->window) || s->round.app_limited) && !s->start.bursts_overflow;
+	return (in_slow_start(&s->window) || (s->round.app_limited && !s->loss.outage_rounds)) &&
+	       !s->start.bursts_overflow;
 }
 
 SIAD_INLINE __u32 capacity_window(const struct siad *s)

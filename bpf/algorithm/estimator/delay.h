@@ -22,6 +22,9 @@
 #define FLAT_SEGMENTS 4U
 #define FLAT_NOISES 3U
 
+/* A change of rate takes two round trips to show. */
+#define LEAST_FLAT_ROUNDS 3U
+
 /* A flow at its least window cannot change its rate. It waits for this many round trips. */
 #define FLAT_ROUNDS 64U
 
@@ -53,7 +56,10 @@ SIAD_INLINE void estimate_swing(struct siad *s)
 	__u32 moved_us = min_u32(distance(r->rtt_us, r->last_rtt_us), by_rate_us);
 	__u32 usual_us = s->delay.base_us / NOISE_PARTS + HOST_DELAY_US / 2;
 
-	s->delay.swing_us = towards(s->delay.swing_us, sub_sat(moved_us, usual_us), LONG_MEMORY);
+	/* One step of the rate is no swing, so this too rises by steps. */
+	moved_us = min_u32(sub_sat(moved_us, usual_us),
+			   s->delay.base_us / 4 * 3 + LONG_MEMORY * s->delay.swing_us);
+	s->delay.swing_us = towards(s->delay.swing_us, moved_us, LONG_MEMORY);
 }
 
 /* ACKs that are held up wait for three quarters of a gap, on average, without any queue. */
@@ -93,13 +99,12 @@ SIAD_VERIFIED_ONCE int estimate_delay(struct siad *s, bool steady)
 
 /*
  * A delay that does not answer our rate is no queue: the route is longer, or jitter adds to it. The
- * change of rate must have been large enough to show in a queue. Returns true if the base has
- * risen.
+ * change of rate must have been large enough to show in a queue, or have lasted long enough.
  */
-SIAD_VERIFIED_ONCE bool estimate_rise(struct siad *s)
+SIAD_VERIFIED_ONCE int estimate_rise(struct siad *s)
 {
 	if (!s || !s->fast.filters.timed || s->fast.filters.app_limited)
-		return false;
+		return 0;
 
 	const struct round *r = &s->round;
 	struct delay *d = &s->delay;
@@ -118,17 +123,26 @@ SIAD_VERIFIED_ONCE bool estimate_rise(struct siad *s)
 	d->flat_most_rate = max_u32(d->flat_most_rate, r->rate);
 	change = d->flat_most_rate - d->flat_least_rate;
 	shown_us = scale(r->rtt_us, change, max_u32(s->sharing.capacity, d->flat_most_rate));
+	shown_us = scale(shown_us, d->flat_rounds, LEAST_FLAT_ROUNDS);
 	is_telling = change > d->flat_most_rate / FLAT_PARTS && shown_us > FLAT_NOISES * noise_us &&
-		     window_at(change, r->rtt_us) > FLAT_SEGMENTS * SIAD_ONE && d->flat_rounds > 2;
+		     window_at(change, r->rtt_us) > FLAT_SEGMENTS * SIAD_ONE &&
+		     d->flat_rounds >= LEAST_FLAT_ROUNDS;
 	if (!is_telling && (d->flat_rounds < FLAT_ROUNDS || s->window.cwnd > MIN_CLOCKED_WINDOW))
-		return false;
+		return 0;
 	d->buffer_us = sub_sat(d->buffer_us, sub_sat(d->flat_us, d->base_us));
 	d->least_us = max_u32(d->least_us, sub_sat(r->least_rtt_us, d->gap_us));
-	d->quiet_us = max_u32(d->quiet_us, r->rtt_us);
+	d->quiet_us = max_u32(d->quiet_us, min_u32(min_u32(r->rtt_us, r->last_rtt_us),
+						   r->least_rtt_us + d->gap_us));
 	d->rose_from_us = d->base_us;
 	d->flat_rounds = 0;
 	set_base(d);
-	return true;
+	return 0;
+}
+
+SIAD_INLINE bool route_is_longer(const struct siad *s)
+{
+	return s->delay.rose_from_us &&
+	       s->delay.base_us > s->delay.rose_from_us + 2 * s->path.noise_us;
 }
 
 /* The buffer has overflowed, so it holds about what it holds now. */

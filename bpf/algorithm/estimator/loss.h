@@ -9,11 +9,11 @@
 /* A radio loses segments in runs. A run counts as two losses, and one in this many of the rest. */
 #define LOSS_RUN 32U
 
-/* One ACK that shows over one part in 4 of the window lost ends an outage, and not an overflow. */
-#define OUTAGE_PARTS 4U
+/* A run of over one part in this many of the window is an outage. */
+#define OUTAGE_PARTS 8U
 
-/* The round trip of that ACK, the one that repairs, and the one whose ACKs tell of the repair. */
-#define OUTAGE_ROUNDS 3U
+/* The decrease cuts one round trip short, the next repairs, and the ACKs of that follow. */
+#define OUTAGE_ROUNDS 4U
 
 /* The random losses that the estimate remembers. */
 #define MEMORY_LOSSES 64U
@@ -34,6 +34,17 @@ SIAD_INLINE bool loss_is_excessive(const struct siad *s)
 	return s->loss.debt > s->path.debt_limit;
 }
 
+/* RACK may report an outage in several pieces. An overflow loses shorter runs. */
+SIAD_INLINE bool is_outage(const struct siad *s, const struct siad_ack *ack)
+{
+	__u32 run = sub_sat(sub_sat(ack->lost, ack->acked), SEGMENTS_PER_ACK);
+	__u32 least =
+		max_u32(s->window.cwnd / OUTAGE_PARTS, window_at(s->round.rate, HOST_DELAY_US));
+
+	return run > least / SIAD_ONE && !in_slow_start(&s->window) &&
+	       (s->loss.outage_rounds || s->drain.stage != STAGE_HOLD);
+}
+
 /* The debt is a cumulative sum test. Our own trains of Slow Start lose runs by overflow. */
 SIAD_INLINE void book_loss(struct siad *s, const struct siad_ack *ack)
 {
@@ -43,15 +54,13 @@ SIAD_INLINE void book_loss(struct siad *s, const struct siad_ack *ack)
 			       s->path.tolerated_loss_ppm, PPM / SIAD_ONE);
 	__u32 of_run = SEGMENTS_PER_ACK + lost / LOSS_RUN + ack->acked / 4;
 	bool in_train = is_first_start(s) && !s->start.bursts_overflow;
-	bool outage = !in_slow_start(&s->window) &&
-		      sub_sat(lost, min_u32(ack->acked, MAX_CWND) + SEGMENTS_PER_ACK) >
-			      s->window.cwnd / SIAD_ONE / OUTAGE_PARTS;
+	bool outage = is_outage(s, ack);
 
 	l->debt = sub_sat(l->debt, forgiven) + min_u32(lost, in_train ? lost : of_run) * SIAD_ONE;
 	l->debt = min_u32(l->debt, MAX_WINDOW);
 	l->debt_delivered = ack->delivered;
 	l->in_round = min_u32(l->in_round + lost * !outage, MAX_CWND);
-	l->outage_rounds = max_u32(l->outage_rounds, outage * OUTAGE_ROUNDS);
+	l->outage_rounds = l->outage_rounds ?: outage * OUTAGE_ROUNDS;
 }
 
 /* While the link has room, what is lost is lost by chance. */

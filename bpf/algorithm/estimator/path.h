@@ -18,7 +18,7 @@
 
 /*
  * A buffer overflows only when it holds a queue. So where there is one, loss without a queue is
- * chance, up to max_loss and a margin. So it is before any overflow. Elsewhere, and in a
+ * chance, up to max_loss and a margin. So it is in the first Slow Start. Elsewhere, and in a
  * queue as short as an AQM keeps, it takes evidence.
  */
 SIAD_VERIFIED_ONCE int model_loss(struct siad *s)
@@ -103,10 +103,15 @@ SIAD_VERIFIED_ONCE int estimate_round(struct siad *s, const struct siad_ack *ack
 	steady = s->drain.stage == STAGE_GROW && !starting && !s->round.app_limited;
 	estimate_delay(s, steady && s->drain.peak_us);
 	model_delay(s);
-	if (!starting && estimate_rise(s))
+	if (!starting)
+		estimate_rise(s);
+	if (s->delay.rose_from_us)
 		model_delay(s);
 	loss_end_round(s, s->round.delivered, link_had_room(s));
 	model_loss(s);
+	/* What a flow gives back of its own overshoot is no room. */
+	if (s->path.heavy_loss || starting)
+		loss_on_window(&s->loss, 0, MAX_WINDOW);
 	if (s->path.heavy_loss)
 		round_limit_to_delivered(s);
 	else if (steady && s->path.queue_us > s->path.noise_us + s->path.error_us)

@@ -86,8 +86,10 @@ SIAD_VERIFIED_ONCE int measure_latest(struct siad *s, const struct siad_ack *ack
 /* After an overflow, the flights of the first ACKs say more than the path has carried since. */
 SIAD_INLINE void round_limit_to_delivered(struct siad *s)
 {
-	s->round.rate =
-		min_u32(s->round.rate, rate_at(s->round.delivered * SIAD_ONE, whole_rtt_us(s)));
+	measure_rate(
+		s,
+		min_u32(window_at(s->round.rate, whole_rtt_us(s)), s->round.delivered * SIAD_ONE),
+		whole_rtt_us(s));
 }
 
 SIAD_INLINE void round_assume(struct round *r, __u32 rtt_us, __u32 window, __u32 now_us)

@@ -86,7 +86,9 @@ SIAD_INLINE void sharing_end_round(struct siad *s)
 {
 	struct sharing *h = &s->sharing;
 
-	h->best_rate = max_u32(s->round.rate, towards(h->best_rate, s->round.rate, LONG_MEMORY));
+	h->best_rate = max_u32(s->round.rate, towards(h->best_rate, s->round.rate, LONG_MEMORY) *
+						      !s->path.heavy_loss);
+	h->others *= !route_is_longer(s);
 	h->capacity = max_u32(h->capacity, s->round.rate * !!h->capacity * !is_first_start(s));
 	h->idle_rounds = min_u32(h->idle_rounds + 1, s->window.rounds) * !s->path.has_queue;
 	h->busy_rounds = min_u32(h->busy_rounds + 1, 0xffff) *
