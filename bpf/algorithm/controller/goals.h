@@ -67,7 +67,9 @@ SIAD_VERIFIED_ONCE int set_delay_goals(struct siad *s)
 		g->target_us = min_u32(g->target_us, p->noise_us + clear_us / BACKGROUND_WEIGHT);
 	} else if (max_delay_us == SIAD_MAX_DELAY_AUTO) {
 		g->target_us = p->noise_us + weighted_queue_us(s, clear_us);
-		g->drained_us += min_u32(SLACK_SWINGS * d->swing_us, most_slack_us);
+		/* Flows that test a queue together must agree on what is left of it. */
+		g->drained_us +=
+			min_u32(SLACK_SWINGS * d->swing_us, most_slack_us) * !others_keep_queue(s);
 	}
 	return 0;
 }

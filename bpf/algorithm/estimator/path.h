@@ -101,7 +101,8 @@ SIAD_VERIFIED_ONCE int estimate_round(struct siad *s, const struct siad_ack *ack
 		estimate_capacity(s);
 	measure_round(s, ack);
 	steady = s->drain.stage == STAGE_GROW && !starting && !s->round.app_limited;
-	estimate_delay(s, steady && s->drain.peak_us);
+	/* The sawtooth of others is no swing of the path. */
+	estimate_delay(s, steady && s->drain.peak_us && !others_keep_queue(s));
 	model_delay(s);
 	if (!starting)
 		estimate_rise(s);

@@ -44,6 +44,15 @@ func TestNoSeedIsTrapped(t *testing.T) {
 			s.Path.RTT, s.Path.Steps = 30*ms, []scenario.Step{{At: 10*second + n*30*ms, RTT: 200 * ms}}
 			s.Flows[0].MaxDelay = (5 * ms).Std()
 		}, utilization(80)},
+		"a path that becomes many times longer": {func(s *scenario.Scenario, n scenario.Duration) {
+			s.Path.RTT, s.Path.Steps = 30*ms, []scenario.Step{{At: 10*second + n*40*ms, RTT: 400 * ms}}
+			s.Warmup, s.Duration = 30*second, 40*second
+		}, utilization(80)},
+		"an outage that ends before the timeout": {func(s *scenario.Scenario, n scenario.Duration) {
+			s.Path = scenario.Path{Rate: 50 * units.Mbit, RTT: 50 * ms, BufferBDP: 0.3}
+			s.Path.Outages = []scenario.Period{{From: 10 * second, To: 10*second + (n+4)*5*ms}}
+			s.Warmup, s.Duration = 10500*ms, 14*second
+		}, utilization(80)},
 	} {
 		t.Run(name, func(t *testing.T) {
 			scenarios := make([]scenario.Scenario, seeds)
@@ -65,5 +74,29 @@ func TestNoSeedIsTrapped(t *testing.T) {
 				}
 			}
 		})
+	}
+}
+
+// Flows that take each other for CUBIC fill the buffer together. That still happens, but to few groups.
+func TestFlowsOfOneKindSeldomFillTheBuffer(t *testing.T) {
+	const groups, mostFilling, fillingMS = 40, 8, 60
+	scenarios := make([]scenario.Scenario, groups)
+	for i := range scenarios {
+		s := standard(scenario.SIAD)
+		rtt, stagger := scenario.Duration(30+i*2)*ms, []scenario.Duration{0, 100 * ms, second}[i%3]
+		s.Path = scenario.Path{Rate: 20 * units.Mbit, RTT: rtt, BufferBDP: float64(400*ms) / float64(rtt)}
+		s.Warmup, s.Duration = 20*second, 40*second
+		for n := range scenario.Duration(2 + i%7) {
+			s.Flows = append(s.Flows, scenario.Flow{CC: scenario.SIAD, Start: (n + 1) * stagger})
+		}
+		scenarios[i] = s
+	}
+	results, err := Batch{SIAD: loadSIAD(t)}.Run(t.Context(), scenarios)
+	if err != nil {
+		t.Fatal(err)
+	}
+	filling := slices.DeleteFunc(results, func(r scenario.Result) bool { return r.QueueDelayMeanMS < fillingMS })
+	if len(filling) > mostFilling {
+		t.Errorf("%d of %d groups keep a queue of %d ms or more, want at most %d", len(filling), groups, fillingMS, mostFilling)
 	}
 }
