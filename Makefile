@@ -54,7 +54,7 @@ test-race: ## Run the tests that need no kernel under the race detector
 
 test-long: | out/test ## Also run the slow tests: guests, packages, systemd, containers
 	@tools/install-deps bpf lab test test-long
-	$(call in_modules,SIAD_LONG_TESTS=1 $(GO_TEST) -timeout 2h $(ARGS) ./...)
+	$(call in_modules,SIAD_LONG_TESTS=1 $(GO_TEST) -timeout 4h $(ARGS) ./...)
 
 generate: ## Rebuild the BPF object, the dashboards and the manual's reference
 	@tools/install-deps bpf

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"slices"
 	"strconv"
 	"strings"
@@ -60,7 +61,11 @@ func describeRule(rule loader.Rule) string {
 	return "as the default"
 }
 
-func describeSettings(s loader.Settings) string { return describeRule(loader.Rule{Settings: s}) }
+// describeSettings takes settings that are in force. It names a delay target that is off, as auto is built in.
+func describeSettings(s loader.Settings) string {
+	s.MaxDelay = cmp.Or(s.MaxDelay, loader.NoMaxDelay)
+	return describeRule(loader.Rule{Settings: s})
+}
 
 // maxSelectorWidth keeps one long list from widening every row of a table.
 const maxSelectorWidth = 200

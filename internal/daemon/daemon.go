@@ -55,7 +55,7 @@ func Run(ctx context.Context, opts Options, reloads <-chan os.Signal) error {
 	}
 	opts.Loader.ConfigFile = file
 	d := &daemon{Options: opts.forDaemon(), report: Report{PID: os.Getpid(), Flags: reportFlags(opts.Flags)}}
-	d.report.InheritsFile = opts.inheritsFile
+	d.report.InheritsFile, d.state.Starting = opts.inheritsFile, true
 	d.watch, d.pins.path = fileWatch{path: file, withDropIns: true}, opts.Loader.Dir()
 	if opts.WatchConfig {
 		d.arrivals = watchArrivals(config.DropInFolder(file))
@@ -69,6 +69,7 @@ func Run(ctx context.Context, opts Options, reloads <-chan os.Signal) error {
 	if err := editExchange(d.pinDir(), func(e *exchange) { *e = exchange{Report: d.report} }); err != nil {
 		return err
 	}
+	d.updateState(func(s *web.State) { s.Starting = false })
 	d.logStart()
 	d.notify(systemd.SdNotifyReady)
 

@@ -83,6 +83,12 @@ func TestReadinessFollowsAttachAndDetach(t *testing.T) {
 	}
 }
 
+func TestADaemonIsNotReadyWhileItStarts(t *testing.T) {
+	opts := options(t)
+	opts.State = func() State { return State{Starting: true} }
+	wantAnswer(t, http.DefaultClient, "http://"+serve(t, opts)+"/-/ready", http.StatusServiceUnavailable, "starting")
+}
+
 func TestAProbeDoesNotReadTheRulesAgain(t *testing.T) {
 	const rules = 5000
 	opts := options(t)

@@ -9,6 +9,8 @@ import (
 
 // State is what only the daemon knows, and so starts afresh with it.
 type State struct {
+	// Starting is true until the daemon can answer a reload.
+	Starting bool
 	// ReloadOK is false while the config file is one that was refused.
 	ReloadOK bool
 	// ReloadTime is when the settings were last loaded with success.

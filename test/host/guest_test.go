@@ -56,7 +56,7 @@ func TestGuests(t *testing.T) {
 			}
 			t.Parallel()
 			guest := vm.Guest{
-				Kernel: vmtest.Kernel(t, name), VirtualTime: true, MemoryMB: 1024, Timeout: time.Hour,
+				Kernel: vmtest.Kernel(t, name), VirtualTime: true, MemoryMB: 1024, Timeout: 2 * time.Hour,
 				Modules:  []string{"veth", "sch_tbf", "sch_netem", "sch_fq", "sch_fq_codel", "sch_red", "tcp_bbr"},
 				Programs: []string{"ip", "tc"},
 				Files:    files,

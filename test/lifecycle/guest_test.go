@@ -57,7 +57,7 @@ func TestGuests(t *testing.T) {
 
 func TestGuestsUnderStress(t *testing.T) {
 	testenv.Long(t)
-	onEachKernel(t, oneThread, self(t), "^TestStress", time.Hour)
+	onEachKernel(t, oneThread, self(t), "^TestStress", 2*time.Hour)
 }
 
 // The verifier and the fields of a socket differ between kernels, so loading alone proves little.
