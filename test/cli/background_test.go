@@ -25,6 +25,7 @@ func TestAutoAndBackgroundReachAFlow(t *testing.T) {
 	testenv.SendUntil(t, h.handle(), background, "it has no target", func(f loader.Flow) bool {
 		return f.Settings == loader.Settings{NumRTT: 20} && f.Ceiling == loader.CeilingOff && f.DelayTarget == 0
 	})
+	h.run("set --max-delay off", 0, "default: num-rtt 20, max-delay off")
 }
 
 func TestWhatContradictsBackgroundIsRefusedOrNamed(t *testing.T) {
