@@ -185,7 +185,11 @@ func (s *setting) report(cmd *cobra.Command, g *globals, handle *loader.Handle, 
 	} else if err != nil {
 		return err
 	}
-	s.file.printChange(cmd, g, describeSelector(state.Selector)+": "+describeRule(state.Rule), daemon.RuleChange{From: earlier, To: &state.Rule})
+	description := describeRule(state.Rule)
+	if state.Selector.Kind == loader.KindDefault {
+		description = describeSettings(state.Settings)
+	}
+	s.file.printChange(cmd, g, describeSelector(state.Selector)+": "+description, daemon.RuleChange{From: earlier, To: &state.Rule})
 	if s.dropped != nil && state.Selector.Kind == loader.KindDefault {
 		warn(cmd.ErrOrStderr(), "this ends the default's "+joinParts(s.dropped)+", which cannot be combined with it")
 	} else if s.dropped != nil {

@@ -18,8 +18,7 @@
 
 /*
  * A buffer overflows only when it holds a queue. So where there is one, loss without a queue is
- * chance, up to max_loss and a margin. So it is in the first Slow Start. Elsewhere, and in a
- * queue as short as an AQM keeps, it takes evidence.
+ * chance, up to max_loss and a margin. So it is before any overflow. Elsewhere it takes evidence.
  */
 SIAD_VERIFIED_ONCE int model_loss(struct siad *s)
 {
@@ -36,7 +35,7 @@ SIAD_VERIFIED_ONCE int model_loss(struct siad *s)
 	p->heavy_loss = s->loss.in_last_round >
 			SEGMENTS_PER_ACK + sent / LEAST_CUT_PARTS + scale(sent, 2 * ppm, PPM);
 	p->tolerated_loss_ppm = min_u32(2 * ppm, most_ppm);
-	if (seeks_limit || (!p->has_queue && (p->has_buffer || !s->loss.was_excessive))) {
+	if (seeks_limit || !s->loss.was_excessive || p->has_buffer) {
 		p->tolerated_loss_ppm = most_ppm;
 		tries = scale(window, LONG_MEMORY * most_ppm, PPM);
 	} else if (scale(window, scale(window, ppm, 1000), 1000) < RENO_LOSSES) {

@@ -28,6 +28,10 @@ func TestNoSeedIsTrapped(t *testing.T) {
 		"noise in the initial window": {func(s *scenario.Scenario, _ scenario.Duration) {
 			s.Path.LossPercent = 2
 		}, utilization(95)},
+		"noise in a short queue": {func(s *scenario.Scenario, _ scenario.Duration) {
+			s.Path = scenario.Path{Rate: 40 * units.Mbit, RTT: 20 * ms, BufferBDP: 0.5, LossPercent: 0.5}
+			s.Warmup, s.Duration = 4*second, 10*second
+		}, utilization(95)},
 		"a crowd behind a policer": {func(s *scenario.Scenario, _ scenario.Duration) {
 			s.Path.BufferBDP, s.Path.Policer = 0, 50*ms
 			s.Flows = append(s.Flows, slices.Repeat([]scenario.Flow{{CC: "cubic"}}, 9)...)
