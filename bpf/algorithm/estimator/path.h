@@ -152,7 +152,8 @@ SIAD_VERIFIED_ONCE int estimate_at_congestion(struct siad *s, const struct siad_
 
 	measure_latest(s, ack);
 	model_delay(s);
-	if (loss_is_excessive(s) && acks_are_prompt(s))
+	/* A buffer that passing noise hides must still be known when the noise has gone. */
+	if (loss_is_excessive(s) && acks_are_prompt(s) && s->path.has_buffer)
 		delay_on_overflow(&s->delay, s->path.queue_us);
 	loss_on_congestion(&s->loss, loss_is_excessive(s));
 	loss_end_round(s, s->fast.filters.timed, !starting && link_had_room(s));
