@@ -100,7 +100,7 @@ func (d delay) parse(text string) (value int64, doubt string, err error) {
 	case err != nil:
 		return 0, "", fmt.Errorf("%w; or give auto or off", err)
 	case exact == 0:
-		return off, "", nil
+		return off, fmt.Sprintf("%.64q means off, which lets the buffer fill; for a short queue, give auto", text), nil
 	case !d.holds(int64(exact)):
 		return 0, "", fmt.Errorf("%q is not auto, off or a delay from 1us to %v", text, d.most)
 	}

@@ -88,6 +88,7 @@ func TestWhatIsAcceptedIsShownStoredAndUsed(t *testing.T) {
 
 func TestRoundingIsSaid(t *testing.T) {
 	for _, c := range []struct{ key, text, used, doubt string }{
+		{"max_delay", "0", "off", "means off"},
 		{"max_loss", "0.095%", "0.095%", ""},
 		{"max_loss", "0,5 %", "0.5%", ""},
 		{"max_loss", "0", "0%", ""},

@@ -13,5 +13,5 @@ func ParseBool(text string) (bool, error) {
 	case "false", "no", "n", "off":
 		return false, nil
 	}
-	return false, fmt.Errorf("%.64q is neither true nor false", text)
+	return false, fmt.Errorf("%.64q is neither true nor false; on and off work too", text)
 }
