@@ -73,6 +73,12 @@ SIAD_INLINE __u32 scale(__u32 value, __u32 numerator, __u32 denominator)
 	return cap_u32((__u64)value * numerator / max_u32(denominator, 1));
 }
 
+/* For counters of 16 bits. */
+SIAD_INLINE __u32 cap_u16(__u32 value)
+{
+	return min_u32(value, 0xffff);
+}
+
 /* A running mean, moved by one part in `parts` of the way to the sample. */
 SIAD_INLINE __u32 towards(__u32 mean, __u32 sample, __u32 parts)
 {

@@ -48,7 +48,7 @@ SIAD_INLINE __u32 least_cut(const struct siad *s, __u32 window)
 		test = max_u32(test, scale(window / SHARED_CUT_PARTS, cubic_weight(s), SIAD_ONE));
 	/* With less than a segment, a policer's bucket stays empty and locks other flows out. */
 	test = max_u32(test, SIAD_ONE * (window >= MIN_CLOCKED_WINDOW));
-	return clamp_u32(test, window / LEAST_CUT_PARTS, scale(window, CUBIC_CUT, SIAD_ONE));
+	return clamp_u32(test, window / LEAST_CUT_PARTS, competing_cut(s, window));
 }
 
 /* An epoch that ends sooner than CUBIC's would shows too large a share (departure 6). */
@@ -70,10 +70,9 @@ SIAD_VERIFIED_ONCE int begin_epoch(const struct siad *s, struct window *w, __u32
 
 	__u32 top = min_u32(cwnd_max, w->cwnd),
 	      cwnd = decreased(cwnd_max, aim_us, s->drain.from_us);
-	__u32 cubic_cut = scale(top, CUBIC_CUT, SIAD_ONE);
 	__u32 excess = scale(top, w->shortfall * CUBIC_CUT, SIAD_ONE * SIAD_ONE);
 
-	cwnd = min_u32(cwnd, max_u32(sub_sat(cwnd, excess), top - cubic_cut));
+	cwnd = min_u32(cwnd, max_u32(sub_sat(cwnd, excess), top - competing_cut(s, top)));
 	w->pipe = min_u32(top, scale(cwnd_max, aim_us, max_u32(s->drain.from_us, aim_us)));
 	if (is_by_delay(cause))
 		cwnd = min_u32(max_u32(cwnd, least_window(s)), top);
@@ -90,10 +89,9 @@ SIAD_VERIFIED_ONCE int begin_epoch(const struct siad *s, struct window *w, __u32
 	return 0;
 }
 
-/* A flow that competes cuts no deeper than CUBIC. */
 SIAD_INLINE __u32 competing_aim_us(const struct siad *s, __u32 aim_us)
 {
-	return max_u32(aim_us, scale(s->drain.from_us, SIAD_ONE - CUBIC_CUT, SIAD_ONE));
+	return max_u32(aim_us, s->drain.from_us - competing_cut(s, s->drain.from_us));
 }
 
 SIAD_VERIFIED_ONCE int begin_hold(struct siad *s, __u32 cwnd_before, __u32 aim_us)
@@ -183,6 +181,9 @@ SIAD_VERIFIED_ONCE enum siad_event decrease_further(struct siad *s)
 		&s->window, s->goals.drained_us, d->from_us,
 		max_u32(sub_sat(s->settings.num_rtt, d->additional), SIAD_DEFAULT_NUM_RTT / 2),
 		least_window(s));
+	/* A background flow stays in this loop, and must not stay where loss has put it. */
+	if (s->settings.background && s->window.cwnd < least_window(s))
+		set_window(&s->window, least_window(s), least_window(s));
 	begin_hold(s, before, s->goals.drained_us);
 	return s->window.cwnd < before ? SIAD_EVENT_ADDITIONAL_DECREASE : SIAD_EVENT_NONE;
 }

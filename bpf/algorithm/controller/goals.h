@@ -16,6 +16,9 @@
 /* A background flow counts as one with this many times its Num_RTT, and that much less queue. */
 #define BACKGROUND_WEIGHT 4U
 
+/* After delay it adds a segment in this many round trips, so that small flows catch up. */
+#define BACKGROUND_ROUNDS 6U
+
 /* With no buffer, others' bursts lose more often than our paced segments. So we take longer. */
 #define UNBUFFERED_STRETCH 2U
 
@@ -32,14 +35,25 @@ SIAD_INLINE __u32 excess_queue_us(const struct siad *s)
 	return sub_sat(s->round.rtt_us, s->goals.drained_us);
 }
 
-/* Of flows that answer delay, the one that allows more queue gets more. Num_ms sets no rank here.
- */
+/* Num_ms evens out RTTs, and sets no rank among flows. */
+SIAD_INLINE __u32 rank(const struct siad *s)
+{
+	return s->settings.num_ms ? SIAD_DEFAULT_NUM_RTT : s->settings.num_rtt;
+}
+
+/* Of flows that answer delay, the one that allows more queue gets more. */
 SIAD_INLINE __u32 weighted_queue_us(const struct siad *s, __u32 queue_us)
 {
-	__u32 num_rtt = s->settings.num_ms ? SIAD_DEFAULT_NUM_RTT : s->settings.num_rtt;
-
-	return max_u32(scale(queue_us, 2 * SIAD_DEFAULT_NUM_RTT, SIAD_DEFAULT_NUM_RTT + num_rtt),
+	return max_u32(scale(queue_us, 2 * SIAD_DEFAULT_NUM_RTT, SIAD_DEFAULT_NUM_RTT + rank(s)),
 		       queue_us / 2);
+}
+
+/* In company a flow cuts no deeper than CUBIC at the default Num_RTT, and twice that at most. */
+SIAD_INLINE __u32 competing_cut(const struct siad *s, __u32 of)
+{
+	__u32 num_rtt = s->path.shared ? rank(s) : SIAD_DEFAULT_NUM_RTT;
+
+	return scale(of, 2 * CUBIC_CUT * num_rtt, SIAD_ONE * (SIAD_DEFAULT_NUM_RTT + num_rtt));
 }
 
 /* Departure 10. */
@@ -124,6 +138,8 @@ SIAD_VERIFIED_ONCE int set_epoch_goals(struct siad *s, __u32 rounds)
 		      (w->cause == SIAD_EVENT_DELAY && s->path.shared) * w->cwnd / LEAST_CUT_PARTS);
 	cut = clamp_u32(cut, SIAD_ONE / LEAST_CUT_PARTS, CUBIC_CUT);
 	g->least_alpha = max_u32(scale(cut, SIAD_ONE / stretch, reno), 1);
+	if (s->settings.background && w->cause == SIAD_EVENT_DELAY)
+		g->least_alpha = max_u32(g->least_alpha, SIAD_ONE / BACKGROUND_ROUNDS);
 	g->cubic_pace = s->path.shared &&
 			(is_competing(s) || s->settings.background || random_losses < LOSSY_EPOCH);
 	g->rounds =

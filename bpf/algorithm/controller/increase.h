@@ -13,7 +13,7 @@
 /* CUBIC's alpha, so long after it has passed its last maximum: 3 * C * t^2 * RTT. */
 SIAD_INLINE __u32 cubic_alpha(const struct siad *s)
 {
-	__u32 t_ms = min_u32(scale(s->window.fast_rounds, whole_rtt_us(s), 1000), 0xffff);
+	__u32 t_ms = cap_u16(scale(s->window.fast_rounds, whole_rtt_us(s), 1000));
 	__u32 per_s = scale(t_ms * t_ms, 3 * SIAD_ONE * SIAD_ONE / CUBIC_INVERSE_C, 1000 * 1000);
 	__u32 alpha = scale(scale(per_s, whole_rtt_us(s), 1000000), SIAD_ONE, cubic_weight(s));
 	/* A paced flow is not the first to lose for its growth, so in a queue it would run away. */

@@ -25,10 +25,10 @@
 #define BURST_RETRY_ROUNDS 64U
 
 /* After a failed test of the queue, the clock strikes every 24 to 48 round trips, but every 0.26
- * to 8.4 s. */
+ * to 34 s. */
 #define COMPETE_ROUNDS 24U
 #define LEAST_PERIOD_SHIFT 18U
-#define MAX_PERIODS 31U
+#define MAX_PERIODS 127U
 
 /* Other tests wait half that long after one that failed, or after the data has run out. */
 #define WAIT_ROUNDS (COMPETE_ROUNDS / 2)
@@ -115,7 +115,7 @@ SIAD_VERIFIED_ONCE enum siad_event end_growing_round(struct siad *s, const struc
 		return SIAD_EVENT_NONE;
 	if (starting)
 		end_slow_start(w, min_u32(w->cwnd, measured_cwnd_max(s) / 2 * 3));
-	w->fast_rounds = min_u32(w->fast_rounds + (w->cwnd > w->incthresh), 0xffff);
+	w->fast_rounds = cap_u16(w->fast_rounds + (w->cwnd > w->incthresh));
 	event = is_resuming(s) ? SIAD_EVENT_DELAY : queue_event(s);
 	d->peak_us = max_u32(d->peak_us * !d->wait_rounds, s->round.rtt_us);
 	if (!event)
@@ -205,12 +205,13 @@ SIAD_VERIFIED_ONCE enum siad_event end_checking_round(struct siad *s)
 SIAD_INLINE enum siad_event follow_route(struct siad *s)
 {
 	struct window *w = &s->fallback;
+	__u32 best = window_at(s->sharing.best_rate, s->delay.base_us);
 
 	if (s->drain.stage == STAGE_GROW)
 		*w = s->window;
 	/* If the delay was others' queue after all, the rate has not been higher of late. */
-	w->pipe = min_u32(scale(w->pipe, s->delay.base_us, s->delay.rose_from_us),
-			  window_at(s->sharing.best_rate, 2 * s->delay.base_us));
+	w->pipe = clamp_u32(scale(w->pipe, s->delay.base_us, s->delay.rose_from_us), best,
+			    min_u32(2 * best, MAX_WINDOW));
 	s->drain.has_failed = false;
 	set_window(w, w->cwnd, w->pipe);
 	return fall_back(s);
@@ -220,8 +221,8 @@ SIAD_INLINE enum siad_event control_round(struct siad *s, const struct siad_ack 
 {
 	enum siad_event event;
 
-	s->window.rounds = min_u32(s->window.rounds + 1, 0xffff);
-	s->fallback.rounds = min_u32(s->fallback.rounds + 1, 0xffff);
+	s->window.rounds = cap_u16(s->window.rounds + 1);
+	s->fallback.rounds = cap_u16(s->fallback.rounds + 1);
 	s->start.bursts_overflow &= s->window.rounds <= BURST_RETRY_ROUNDS;
 	if (route_is_longer(s))
 		event = follow_route(s);
@@ -278,6 +279,6 @@ SIAD_INLINE void control_pause(struct siad *s, __u32 idle_us, bool fades, __u32 
 	if (s->drain.stage != STAGE_GROW && is_competing(s))
 		*w = s->fallback;
 	resume_growth(&s->drain, s->drain.wait_rounds);
-	w->rounds = min_u32(cap_u32((__u64)w->rounds + scale(idle_us, 1, whole_rtt_us(s))), 0xffff);
+	w->rounds = cap_u16(w->rounds + cap_u16(scale(idle_us, 1, whole_rtt_us(s))));
 	start_after_pause(s, idle_us * fades, least);
 }

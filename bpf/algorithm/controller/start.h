@@ -51,9 +51,11 @@ SIAD_INLINE __u32 capacity_window(const struct siad *s)
 	return window < MIN_CAPACITY_WINDOW ? 0 : window;
 }
 
+/* A flow that competes climbs back to what it had, whatever queue the others keep. */
 SIAD_INLINE bool start_sees_queue(const struct siad *s)
 {
-	return s->path.standing_us > min_u32(s->goals.telling_us, s->goals.target_us);
+	return s->path.standing_us > min_u32(s->goals.telling_us, s->goals.target_us) &&
+	       !(is_competing(s) && s->window.ssthresh < MAX_WINDOW);
 }
 
 /* The first Slow Start goes beyond the capacity only far enough to find more. */

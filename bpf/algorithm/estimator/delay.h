@@ -13,6 +13,13 @@
 /* Hosts and their timers add a few milliseconds to an RTT on any path. */
 #define HOST_DELAY_US 4000U
 
+/* A small segment crosses a slow link sooner: by up to one part in 8 of the RTT, or 12 ms. */
+#define SMALL_SEGMENT_PARTS 8U
+#define SLOW_SEGMENT_US 12000U
+
+/* Fewer segments say little of the link, and may all be small. */
+#define MIN_TRAIN 5
+
 /* How many samples a running mean remembers: of round trips, or of congestion events. */
 #define SHORT_MEMORY 4U
 #define LONG_MEMORY 16U
@@ -68,6 +75,12 @@ SIAD_INLINE void set_base(struct delay *d)
 	d->base_us = max_u32(d->quiet_us, d->least_us + d->gap_us - d->gap_us / 4);
 }
 
+/* What a full segment may take where a greeting or a keepalive took rtt_us. */
+SIAD_INLINE __u32 at_full_size(__u32 rtt_us)
+{
+	return rtt_us + min_u32(rtt_us / SMALL_SEGMENT_PARTS, SLOW_SEGMENT_US);
+}
+
 SIAD_VERIFIED_ONCE int estimate_delay(struct siad *s, bool steady)
 {
 	if (!s)
@@ -85,7 +98,10 @@ SIAD_VERIFIED_ONCE int estimate_delay(struct siad *s, bool steady)
 
 	d->least_us = min_u32(d->least_us, f->least_rtt_us);
 	estimate_gap(d, stands ? min_u32(f->gap_us, d->gap_us) : f->gap_us, is_first_start(s));
-	quiet_us = min_u32(d->quiet_us, min_u32(r->rtt_us, f->least_rtt_us + d->gap_us));
+	quiet_us = min_u32(r->rtt_us, f->least_rtt_us + d->gap_us);
+	if (f->app_limited && f->timed < MIN_TRAIN)
+		quiet_us = at_full_size(quiet_us);
+	quiet_us = min_u32(quiet_us, d->quiet_us);
 	/* Under jitter, one quick round trip may be luck. */
 	d->quiet_us =
 		min_u32(towards(d->quiet_us, quiet_us, SHORT_MEMORY), quiet_us + d->gap_us / 4);
@@ -153,5 +169,6 @@ SIAD_INLINE void delay_on_overflow(struct delay *d, __u32 queue_us)
 
 SIAD_INLINE void delay_assume(struct delay *d, __u32 rtt_us)
 {
-	*d = (struct delay){.least_us = rtt_us, .quiet_us = rtt_us, .base_us = rtt_us};
+	*d = (struct delay){
+		.least_us = rtt_us, .quiet_us = at_full_size(rtt_us), .base_us = rtt_us};
 }

@@ -45,6 +45,6 @@ SIAD_INLINE void filters_begin_round(struct filters *f, __u32 delivered, __u32 s
 		.round_start = delivered,
 		.last_rtt_us = f->last_rtt_us ?: NO_RTT,
 		.last_ack_us = f->last_ack_us,
-		.segment_us = min_u32(segment_us, 0xffff),
+		.segment_us = cap_u16(segment_us),
 	};
 }

@@ -130,10 +130,12 @@ SIAD_VERIFIED_ONCE enum siad_event congestion_in(struct siad *s, const struct si
 	__u32 queue_us = in_slow_start(&s->window) ? s->path.standing_us
 						   : sub_sat(latest_rtt_us(s), s->delay.base_us);
 
-	/* Where chance is known to lose segments, it takes a clear queue to make one a signal. */
+	/* Where chance loses a segment every few round trips, only a clear queue makes one a
+	 * signal. */
+	bool often = scale(s->window.cwnd, SHORT_MEMORY * s->path.random_loss_ppm, PPM) >= SIAD_ONE;
 	__u32 clear_us =
 		(slack_us(s) + min_u32(s->delay.buffer_us / 2, HOST_DELAY_US + s->path.noise_us)) *
-		!!s->path.random_loss_ppm;
+		often;
 
 	book_loss(s, ack);
 	if (ack->signal)

@@ -13,6 +13,10 @@
 /* The rest of a longer wait counts as our queue, or our own ACKs could fill any buffer. */
 #define MAX_REVERSE_WAIT_US 255000U
 
+/* A peer acknowledges a lone segment after 40 ms, give or take a few ticks of its timer. */
+#define LEAST_ACK_TIMER_US 32000U
+#define MOST_ACK_TIMER_US 48000U
+
 /* No ACK has waited for longer than all queues together held it up. The rest is the clocks'. */
 SIAD_WRAPS void estimate_reverse(struct siad *s, __u32 queues_us, __u32 elapsed_us)
 {
@@ -36,6 +40,15 @@ SIAD_WRAPS void estimate_reverse(struct siad *s, __u32 queues_us, __u32 elapsed_
 		r->wait_us = min_u32(min_u32(late_us, queues_us), MAX_REVERSE_WAIT_US) *
 			     (late_us > STAMP_ERROR_US);
 	}
+}
+
+/* A background flow that has given way would take that timer for a queue, and never come back. */
+SIAD_INLINE void estimate_ack_timer(struct siad *s, __u32 queues_us)
+{
+	bool runs_out = s->settings.background && s->path.segment_us > LEAST_ACK_TIMER_US;
+
+	s->reverse.wait_us =
+		max_u32(s->reverse.wait_us, min_u32(queues_us, MOST_ACK_TIMER_US) * runs_out);
 }
 
 SIAD_INLINE void reverse_read_clock(struct reverse *r, const struct siad_ack *ack)

@@ -30,7 +30,7 @@ SIAD_VERIFIED_ONCE int measure_round(struct siad *s, const struct siad_ack *ack)
 
 	const struct filters *f = &s->fast.filters;
 	struct round *r = &s->round;
-	__u32 elapsed_us = min_u32(elapsed(ack->now_us, r->ended_us), NO_RTT), rtt_us;
+	__u32 elapsed_us = min_u32(elapsed(ack->now_us, r->ended_us), NO_RTT), rtt_us, queues_us;
 	bool paused =
 		elapsed(ack->now_us, f->last_ack_us) / 2 > max_u32(ack->rtt_us, f->last_rtt_us);
 
@@ -44,7 +44,9 @@ SIAD_VERIFIED_ONCE int measure_round(struct siad *s, const struct siad_ack *ack)
 	if (!f->timed)
 		return 0;
 	rtt_us = f->rtt_sum_us / f->timed;
-	estimate_reverse(s, sub_sat(rtt_us, s->delay.quiet_us), max_u32(elapsed_us, rtt_us));
+	queues_us = sub_sat(rtt_us, s->delay.quiet_us);
+	estimate_reverse(s, queues_us, max_u32(elapsed_us, rtt_us));
+	estimate_ack_timer(s, queues_us);
 	measure_rate(s, mean_window(f->flight_sum, f->timed), rtt_us);
 	r->rtt_us = max_u32(sub_sat(rtt_us, s->reverse.wait_us), 1);
 	r->least_rtt_us = min_u32(sub_sat(f->least_rtt_us, s->reverse.wait_us), r->rtt_us);

@@ -4,9 +4,6 @@
 
 #include "loss.h"
 
-/* Fewer segments say little of the link's rate. */
-#define MIN_TRAIN 5
-
 /* A rate that moves by more than this shows other flows. */
 #define SHARED_DRIFT_PPM 10000U
 
@@ -91,8 +88,8 @@ SIAD_INLINE void sharing_end_round(struct siad *s)
 	h->others *= !route_is_longer(s);
 	h->capacity = max_u32(h->capacity, s->round.rate * !!h->capacity * !is_first_start(s));
 	h->idle_rounds = min_u32(h->idle_rounds + 1, s->window.rounds) * !s->path.has_queue;
-	h->busy_rounds = min_u32(h->busy_rounds + 1, 0xffff) *
-			 (s->path.queue_us > slack_us(s) + s->path.noise_us);
+	h->busy_rounds =
+		cap_u16(h->busy_rounds + 1) * (s->path.queue_us > slack_us(s) + s->path.noise_us);
 	/* With so deep a buffer, no CUBIC flow would leave the link idle. */
 	if (s->delay.buffer_us > s->delay.base_us / 8 * 3
 		    ? h->idle_rounds > REFILL_ROUNDS

@@ -72,6 +72,24 @@ static void the_base_rtt_follows_the_route(void)
 	}
 }
 
+static void noise_that_passes_leaves_the_buffer_known(void)
+{
+	START();
+	settle((struct link){500, 100});
+	run((struct link){500, 100, 40000, .batch_us = 40 * MS}, 3);
+	CHECK_RANGE(flow.s.delay.buffer_us, 15 * MS, 21 * MS);
+	CHECK_RANGE(settle((struct link){500, 100, 2000}).utilization_percent, 95, 101);
+}
+
+/* At 12 segments in a round trip, a greeting crosses the link 8 ms sooner than a full segment. */
+static void a_small_first_segment_is_not_the_base_rtt(void)
+{
+	START(.background = true);
+	estimate_from(&flow.s, BASE_RTT_US - 8 * MS, flow.now_ns / NS_PER_US);
+	CHECK_RANGE(run((struct link){12, 100}, 5).utilization_percent, 90, 110);
+	CHECK_RANGE(flow.s.delay.base_us, 99 * MS, 105 * MS);
+}
+
 int main(void)
 {
 	a_plain_link_is_measured();
@@ -80,5 +98,7 @@ int main(void)
 	batched_acks_are_no_queue();
 	a_wait_on_the_reverse_path_is_not_our_queue();
 	the_base_rtt_follows_the_route();
+	noise_that_passes_leaves_the_buffer_known();
+	a_small_first_segment_is_not_the_base_rtt();
 	return failures != 0;
 }

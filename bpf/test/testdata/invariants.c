@@ -54,6 +54,8 @@ static void ack_at_random(struct siad *s, struct siad_ack *ack, __u32 path_us)
 	bool starts = s->drain.ends_start;
 	enum siad_event event;
 
+	/* A background flow takes its least window back. */
+	claim = max_u32(claim, least_window(s) * s->settings.background);
 	draw_ack(ack, siad_cwnd(&s->fast), path_us);
 	event = on_ack(s, ack);
 	if (event)

@@ -57,6 +57,20 @@ func TestNoSeedIsTrapped(t *testing.T) {
 			s.Path.Outages = []scenario.Period{{From: 10 * second, To: 10*second + (n+4)*5*ms}}
 			s.Warmup, s.Duration = 10500*ms, 14*second
 		}, utilization(80)},
+		"a timeout beside CUBIC": {func(s *scenario.Scenario, n scenario.Duration) {
+			s.Path = scenario.Path{Rate: 30 * units.Mbit, RTT: 80 * ms, BufferBDP: 3}
+			s.Path.Outages = []scenario.Period{{From: 10*second + n*50*ms, To: 11*second + n*50*ms}}
+			s.Flows = append(s.Flows, scenario.Flow{CC: "cubic"})
+			s.Warmup, s.Duration = 14*second, 20*second
+		}, func(r scenario.Result) bool { return r.Flows[0].SharePercent > 7 }},
+		"a background flow that loss has taken below two segments": {func(s *scenario.Scenario, n scenario.Duration) {
+			s.Path = scenario.Path{Rate: 8 * units.Mbit, RTT: 15*ms + n*ms, BufferBDP: 0.2}
+			yieldForAWhile(s)
+		}, utilization(75)},
+		"a background flow whose every ACK is delayed": {func(s *scenario.Scenario, n scenario.Duration) {
+			s.Path = scenario.Path{Rate: 6 * units.Mbit, RTT: 90*ms + n*5*ms, BufferBDP: 0.5}
+			yieldForAWhile(s)
+		}, utilization(75)},
 	} {
 		t.Run(name, func(t *testing.T) {
 			scenarios := make([]scenario.Scenario, seeds)
@@ -79,6 +93,13 @@ func TestNoSeedIsTrapped(t *testing.T) {
 			}
 		})
 	}
+}
+
+// yieldForAWhile makes the flow a background one, and has a CUBIC flow come and go before the measurement.
+func yieldForAWhile(s *scenario.Scenario) {
+	s.Flows[0].Background = true
+	s.Flows = append(s.Flows, scenario.Flow{CC: "cubic", Start: 2 * second, Stop: 10 * second})
+	s.Warmup = 20 * second
 }
 
 // Flows that take each other for CUBIC fill the buffer together. That still happens, but to few groups.
