@@ -41,7 +41,8 @@ static __noinline struct siad_flow *report(struct sock *sk)
 		report_from_tcp(&report, &conn->settings, tp->snd_cwnd, tp->snd_ssthresh,
 				tcp_min_rtt_us(tp));
 	}
-	report_tcp_rtt(&report, tp->delivered, tcp_min_rtt_us(tp));
+	report_tcp_rtt(&report, tp->delivered, tcp_min_rtt_us(tp),
+		       tp->srtt_us / 8 * conn->storage_failed);
 	report.epoch_rounds = conn->epoch_rounds;
 	return with_delay_target(flow_report(sk, &report, conn->event), target_us);
 }

@@ -61,6 +61,7 @@ struct plan {
 	__u32 headroom;
 	__u16 credit; /* growth that is less than cwnd's unit */
 	bool slow_start;
+	bool is_checkpoint; /* one ACK may take the window past the stop, to twice that */
 };
 
 /* All that a plain ACK needs. */

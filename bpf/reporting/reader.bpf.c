@@ -194,7 +194,8 @@ static __always_inline void read_algorithm(const struct sock *sk, struct snapsho
 		if (knows_rtt(&copy->state))
 			copy->view.estimates = estimates_of(&copy->state);
 	}
-	report_tcp_rtt(report, BPF_CORE_READ(tp, delivered), rtt_min_us);
+	report_tcp_rtt(report, BPF_CORE_READ(tp, delivered), rtt_min_us,
+		       BPF_CORE_READ(tp, srtt_us) / 8 * copy->connection.storage_failed);
 }
 
 static __always_inline void read_tcp(const struct tcp_sock *tp, struct siad_flow *flow)

@@ -76,12 +76,17 @@ SIAD_INLINE void report_from_tcp(struct siad_report *report, const struct siad_s
 	};
 }
 
-/* TCP's own RTT_min stands in, once more than the SYN has been delivered. */
-SIAD_INLINE void report_tcp_rtt(struct siad_report *report, __u32 delivered, __u32 rtt_min_us)
+/*
+ * TCP's own RTT_min stands in, once more than the SYN has been delivered. srtt_us is 0 unless the
+ * flow has stayed on Reno: in a new flow it holds delayed ACKs, and no queue.
+ */
+SIAD_INLINE void report_tcp_rtt(struct siad_report *report, __u32 delivered, __u32 rtt_min_us,
+				__u32 srtt_us)
 {
 	if (report->rtt_min_us || delivered <= 1 || rtt_min_us >= NO_RTT)
 		return;
 	report->rtt_min_us = rtt_min_us;
-	report->queue_delay_us = 0;
-	report->findings = SIAD_FOUND_RTT;
+	report->queue_delay_us = sub_sat(srtt_us, rtt_min_us);
+	report->findings =
+		SIAD_FOUND_RTT | (report->queue_delay_us > HOST_DELAY_US) * SIAD_FOUND_QUEUE;
 }

@@ -163,7 +163,7 @@ SIAD_INLINE __u32 proven_bytes(struct sock *sk, const struct siad *s)
 {
 	const struct tcp_sock *tp = tcp_sk(sk);
 	/* A train that met no queue was carried whole. */
-	__u32 train = s->round.delivered * (s->fast.plan.slow_start && !start_sees_queue(s));
+	__u32 train = s->round.delivered * (s->fast.plan.slow_start && !train_met_queue(s));
 	__u32 carried = max_u32(window_at(s->round.rate, s->delay.least_us) / SIAD_ONE, train);
 	__u32 segments = min_u32(carried, tp->data_segs_out / 2);
 

@@ -156,8 +156,12 @@ SIAD_INLINE void complete_ack(struct sock *sk, const struct rate_sample *rs, str
 	ack->no_sack = !has_sack(tp);
 	ack->data_waits =
 		tp->write_seq - tp->snd_nxt >= tp->mss_cache && !connection_of(sk)->queue_is_local;
-	/* Without SACK, TCP finds one loss in each round trip, all from the same window. */
-	if (connection_of(sk)->repairing)
+	/*
+	 * Without SACK, TCP finds one loss in each round trip, all from the same window. After a
+	 * timeout, RACK finds more from before it. A lost retransmission ends the state Loss.
+	 */
+	if (connection_of(sk)->repairing ||
+	    (connection_of(sk)->timed_out && is_in_state(sk, 1 << TCP_CA_Loss)))
 		ack->lost = 0;
 	ack->signal = signal_of(sk, rs, ack->lost);
 }

@@ -47,8 +47,8 @@ SIAD_INLINE __u32 least_cut(const struct siad *s, __u32 window)
 	if (s->path.shared && !s->path.has_buffer)
 		test = max_u32(test, scale(window / SHARED_CUT_PARTS, cubic_weight(s), SIAD_ONE));
 	/* With less than a segment, a policer's bucket stays empty and locks other flows out. */
-	test = max_u32(test, SIAD_ONE * (window >= MIN_CLOCKED_WINDOW));
-	return clamp_u32(test, window / LEAST_CUT_PARTS, competing_cut(s, window));
+	return max_u32(clamp_u32(test, window / LEAST_CUT_PARTS, competing_cut(s, window)),
+		       SIAD_ONE * (window >= MIN_CLOCKED_WINDOW));
 }
 
 /* An epoch that ends sooner than CUBIC's would shows too large a share (departure 6). */
@@ -119,7 +119,9 @@ SIAD_VERIFIED_ONCE int decrease(struct siad *s, enum siad_event cause, __u32 fro
 		return 0;
 
 	struct drain *d = &s->drain;
-	__u32 cwnd_max = measured_cwnd_max(s), aim_us = s->goals.drained_us;
+	__u32 cwnd_max = measured_cwnd_max(s);
+	/* Without an RTT, no queue is known. */
+	__u32 aim_us = knows_rtt(s) ? s->goals.drained_us : from_us;
 	bool competes = is_competing(s) || (s->round.app_limited && !s->settings.background);
 
 	if (d->stage == STAGE_GROW || !is_by_delay(s->window.cause))

@@ -22,9 +22,10 @@ SIAD_INLINE void plan_grow(struct plan *p, __u32 acked)
 {
 	__u64 growth = (__u64)p->step * acked + p->credit;
 	__u64 cwnd = p->cwnd + (growth >> STEP_SHIFT);
+	__u32 most = p->stop << p->is_checkpoint;
 
 	p->credit = growth & ((1U << STEP_SHIFT) - 1);
-	p->cwnd = cwnd < p->stop ? cwnd : p->stop;
+	p->cwnd = cwnd < most ? cwnd : most;
 }
 
 /* Takes over what plain ACKs have added to the window. */
@@ -88,6 +89,7 @@ SIAD_VERIFIED_ONCE int plan_growth(struct siad *s)
 	p->step = scale(climb.alpha, SIAD_ONE << STEP_SHIFT,
 			w->cwnd + window_at(s->round.rate, s->reverse.wait_us) * !in_slow_start(w));
 	p->stop = climb.stop;
+	p->is_checkpoint = climb.is_checkpoint && climb.stop <= w->ssthresh / 2;
 	p->slow_start = in_slow_start(w);
 	s->fast.rtt_min_us = s->delay.least_us;
 	return 0;

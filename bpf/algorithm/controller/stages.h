@@ -25,10 +25,10 @@
 #define BURST_RETRY_ROUNDS 64U
 
 /* After a failed test of the queue, the clock strikes every 24 to 48 round trips, but every 0.26
- * to 34 s. */
+ * to 8.4 s. */
 #define COMPETE_ROUNDS 24U
 #define LEAST_PERIOD_SHIFT 18U
-#define MAX_PERIODS 127U
+#define MAX_PERIODS 31U
 
 /* Other tests wait half that long after one that failed, or after the data has run out. */
 #define WAIT_ROUNDS (COMPETE_ROUNDS / 2)
@@ -213,7 +213,7 @@ SIAD_INLINE enum siad_event follow_route(struct siad *s)
 	w->pipe = clamp_u32(scale(w->pipe, s->delay.base_us, s->delay.rose_from_us), best,
 			    min_u32(2 * best, MAX_WINDOW));
 	s->drain.has_failed = false;
-	set_window(w, w->cwnd, w->pipe);
+	set_window(w, min_u32(w->cwnd, w->pipe), w->pipe);
 	return fall_back(s);
 }
 

@@ -51,11 +51,15 @@ SIAD_INLINE __u32 capacity_window(const struct siad *s)
 	return window < MIN_CAPACITY_WINDOW ? 0 : window;
 }
 
+SIAD_INLINE bool train_met_queue(const struct siad *s)
+{
+	return s->path.standing_us > min_u32(s->goals.telling_us, s->goals.target_us);
+}
+
 /* A flow that competes climbs back to what it had, whatever queue the others keep. */
 SIAD_INLINE bool start_sees_queue(const struct siad *s)
 {
-	return s->path.standing_us > min_u32(s->goals.telling_us, s->goals.target_us) &&
-	       !(is_competing(s) && s->window.ssthresh < MAX_WINDOW);
+	return train_met_queue(s) && !(is_competing(s) && s->window.ssthresh < MAX_WINDOW);
 }
 
 /* The first Slow Start goes beyond the capacity only far enough to find more. */
@@ -70,6 +74,7 @@ SIAD_INLINE __u32 most_started(const struct siad *s)
 struct climb {
 	__u32 alpha;
 	__u32 stop; /* the window up to which alpha holds */
+	bool is_checkpoint;
 };
 
 /* Slow Start triples far below the capacity, and adds a quarter at it or in a queue (departure 9).
@@ -87,7 +92,7 @@ SIAD_INLINE struct climb slow_start(const struct siad *s)
 		return (struct climb){2 * cwnd, tripled};
 	/* The head of a long train tells the capacity before the next train has been sent. */
 	if (is_first_start(s) && !s->sharing.capacity && cwnd > 2 * MIN_CAPACITY_WINDOW)
-		return (struct climb){cwnd, cwnd + cwnd / 4};
+		return (struct climb){cwnd, cwnd + cwnd / 4, true};
 	return (struct climb){cwnd, capacity};
 }
 

@@ -13,7 +13,8 @@
 /* The rest of a longer wait counts as our queue, or our own ACKs could fill any buffer. */
 #define MAX_REVERSE_WAIT_US 255000U
 
-/* A peer acknowledges a lone segment after 40 ms, give or take a few ticks of its timer. */
+/* A peer holds back the ACK of a lone segment for 40 ms, give or take a few ticks. Some take
+ * longer. */
 #define LEAST_ACK_TIMER_US 32000U
 #define MOST_ACK_TIMER_US 48000U
 
@@ -28,7 +29,9 @@ SIAD_WRAPS void estimate_reverse(struct siad *s, __u32 queues_us, __u32 elapsed_
 	__u32 unexplained_us = sub_sat(late_us, queues_us + STAMP_ERROR_US);
 
 	r->wait_us = 0;
-	if (r->clock != PEER_CLOCK_READ)
+	/* With a huge window and a long wait, the sum may have wrapped. */
+	if (r->clock != PEER_CLOCK_READ ||
+	    (__u64)f->timed * (queues_us + STAMP_ERROR_US) / TICK_US >> 31)
 		return;
 	if (late_ticks < 0) {
 		r->least_ticks -= ticks;

@@ -131,6 +131,30 @@ static void a_jump_that_is_too_large_retreats(void)
 	CHECK_RANGE(cwnd(), MIN_CWND, 150);
 }
 
+static void congestion_before_the_first_rtt_takes_a_segment(void)
+{
+	for (enum siad_event signal = SIAD_EVENT_LOSS; signal <= SIAD_EVENT_ECN; signal++) {
+		START(.max_delay_us = SIAD_MAX_DELAY_AUTO);
+		on_ack(&flow.s, &(struct siad_ack){.delivered = flow.delivered, .signal = signal});
+		CHECK_RANGE(cwnd(), INITIAL_CWND * 7 / 10, INITIAL_CWND - 1);
+	}
+}
+
+static void slow_start_doubles_with_few_acks(void)
+{
+	struct siad_ack ack = {.rtt_us = BASE_RTT_US, .cwnd_limited = true};
+
+	siad_init(&flow.s, 40, ~0U, 0, BASE_RTT_US);
+	for (int round = 0; round < 3; round++) {
+		ack.acked = cwnd();
+		ack.prior_delivered = ack.delivered;
+		ack.delivered += ack.acked;
+		ack.now_us += BASE_RTT_US;
+		on_ack(&flow.s, &ack);
+	}
+	CHECK_RANGE(cwnd(), 310, 320);
+}
+
 int main(void)
 {
 	a_target_keeps_the_queue_short_and_the_link_full();
@@ -142,5 +166,7 @@ int main(void)
 	a_mark_is_never_chance_and_an_unused_window_does_not_grow();
 	a_jump_is_to_half_of_what_was_saved_on_the_same_path();
 	a_jump_that_is_too_large_retreats();
+	congestion_before_the_first_rtt_takes_a_segment();
+	slow_start_doubles_with_few_acks();
 	return failures != 0;
 }

@@ -104,13 +104,14 @@ func yieldForAWhile(s *scenario.Scenario) {
 
 // Flows that take each other for CUBIC fill the buffer together. That still happens, but to few groups.
 func TestFlowsOfOneKindSeldomFillTheBuffer(t *testing.T) {
-	const groups, mostFilling, fillingMS = 40, 8, 60
+	const groups, mostFilling, fillingMS = 120, 20, 60
 	scenarios := make([]scenario.Scenario, groups)
 	for i := range scenarios {
 		s := standard(scenario.SIAD)
-		rtt, stagger := scenario.Duration(30+i*2)*ms, []scenario.Duration{0, 100 * ms, second}[i%3]
+		rtt, stagger := scenario.Duration(30+i*2/3)*ms, []scenario.Duration{0, 100 * ms, second}[i%3]
 		s.Path = scenario.Path{Rate: 20 * units.Mbit, RTT: rtt, BufferBDP: float64(400*ms) / float64(rtt)}
 		s.Warmup, s.Duration = 20*second, 40*second
+		s.Seed = uint64(i + 1)
 		for n := range scenario.Duration(2 + i%7) {
 			s.Flows = append(s.Flows, scenario.Flow{CC: scenario.SIAD, Start: (n + 1) * stagger})
 		}
