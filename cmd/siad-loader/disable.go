@@ -11,8 +11,9 @@ import (
 
 func newDisableCommand(g *globals) *cobra.Command {
 	cmd := &cobra.Command{
-		Use:   "disable",
-		Short: "Emergency stop: give SIAD to no new connection",
+		Use:        "disable",
+		SuggestFor: []string{"stop", "off"},
+		Short:      "Emergency stop: give SIAD to no new connection",
 		Long: `Disable is the emergency stop. No new connection gets SIAD from a default, a rule
 or a trial; an application that asks for it by name still does. Rules and counters
 stay. It holds through reloads and restarts of the daemon, until enable, attach

@@ -128,7 +128,7 @@ func (f *flowsFlags) list(cmd *cobra.Command, handle *loader.Handle) error {
 	case f.json:
 		return sample.WriteJSON(cmd.OutOrStdout(), f.query, flowtable.Indented)
 	case sample.Total == 0:
-		fmt.Fprintln(cmd.ErrOrStderr(), "No connection uses SIAD. To see whether new ones will, run: siad-loader status")
+		fmt.Fprintln(cmd.ErrOrStderr(), "No connection uses SIAD. A rule moves open ones only with --existing. To see whether new ones will, run: siad-loader status")
 	case len(sample.Rows) == 0:
 		fmt.Fprintf(cmd.ErrOrStderr(), "No match among %s.\n", count(sample.Total, "flow"))
 	}

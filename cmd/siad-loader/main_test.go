@@ -22,6 +22,7 @@ func runIn(t *testing.T, args ...string) (code int, stdout, stderr string) {
 func TestBadUsageExitsWithTwo(t *testing.T) {
 	for line, want := range map[string]string{
 		"atach":                               "attach",
+		"stop":                                "disable",
 		"attach now":                          `only flags, not "now"`,
 		"attach --num-rtt 1":                  "from 2 to 65535",
 		"attach --num-rtt 0":                  "from 2 to 65535",

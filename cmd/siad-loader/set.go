@@ -195,6 +195,9 @@ func (s *setting) report(cmd *cobra.Command, g *globals, handle *loader.Handle, 
 	} else if s.dropped != nil {
 		warn(cmd.ErrOrStderr(), "this drops the earlier rule's "+joinParts(s.dropped)+s.adviseOnRestoring(g))
 	}
+	if earlier != nil && earlier.Origin == loader.OriginFile && !s.file.save && state.Selector.Kind != loader.KindDefault {
+		warn(cmd.ErrOrStderr(), "this overrides the file's rule, so editing the file no longer changes it; to keep it in the file, add --save")
+	}
 	awaitMeasuring(cmd, g, state.Rule)
 	warnings, err := obstacles(handle, state, daemon.PID(g.options().Dir()) != 0)
 	if errors.Is(err, loader.ErrDamaged) { // the rule has been set all the same

@@ -43,7 +43,7 @@ func TestReloadAndStatusNameEveryRuleThatIsNotInTheFile(t *testing.T) {
 	if stdout, _ := h.run("status", 0); strings.Contains(stdout, "Not in the file") {
 		t.Error(stdout)
 	}
-	h.run("set --sport 8443 --use siad --merge", 0)
+	h.run("set --sport 8443 --use siad --merge", 0, "this overrides the file's rule")
 	h.run("set --num-rtt 30", 0)
 	h.writeConfig("rules: [{sport: 1, num_rtt: 9}]")
 	for _, command := range []string{"reload", "status"} {
