@@ -17,6 +17,8 @@ type machine struct {
 	debianPackage string
 	args          []string
 	cmdline       string
+	// realTimeCmdline is added for a guest that follows the host's clock.
+	realTimeCmdline string
 }
 
 var machines = map[string]machine{
@@ -24,6 +26,8 @@ var machines = map[string]machine{
 		program: "qemu-system-x86_64", debianPackage: "qemu-system-x86",
 		args:    []string{"-machine", "pc,usb=off,i8042=off,smm=off"},
 		cmdline: "console=ttyS0 reboot=t tsc=reliable no_timer_check",
+		// A guest that is preempted while it calibrates the TSC can run its clock several times too fast.
+		realTimeCmdline: " clocksource=hpet",
 	},
 	arm64: {
 		program: "qemu-system-aarch64", debianPackage: "qemu-system-arm",
@@ -73,6 +77,8 @@ func (g Guest) qemuArgs(image string) []string {
 		args = append(args, "-icount", "shift=0,sleep=off", "-rtc", "clock=vm")
 		cmdline += " tsc_early_khz=1000000 init_on_alloc=0 cgroup_disable=memory lsm=capability psi=0 noautogroup " +
 			"hardened_usercopy=off randomize_kstack_offset=off preempt=none rodata=off"
+	} else {
+		cmdline += g.machine().realTimeCmdline
 	}
 	return slices.Concat(g.machine().args, args, []string{"-append", cmdline})
 }

@@ -67,6 +67,13 @@ func TestKernelCanPatchCodeThatAnotherCPURuns(t *testing.T) {
 	}
 }
 
+func TestRealTimeDoesNotRestOnACalibration(t *testing.T) {
+	got, err := Run(t.Context(), Guest{Kernel: findKernel(t, DefaultKernel), Script: "cat /sys/devices/system/clocksource/*/current_clocksource"})
+	if err != nil || got.ExitCode != 0 || strings.Contains(got.Output, "tsc") {
+		t.Fatalf("the clock is %q, with exit code %d and error %v", got.Output, got.ExitCode, err)
+	}
+}
+
 func TestTimeoutEndsTheGuest(t *testing.T) {
 	_, err := Run(t.Context(), Guest{Kernel: findKernel(t, DefaultKernel), Script: "sleep 1000", Timeout: time.Second})
 	if err == nil || !strings.Contains(err.Error(), "did not finish in 1s") {
