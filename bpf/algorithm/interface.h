@@ -166,8 +166,7 @@ SIAD_VERIFIED_ONCE int siad_on_rto(struct siad *s, __u32 delivered)
 	return make_plan(s);
 }
 
-/* Takes back the decreases since `before`, a copy of the state. Returns false if there were none.
- */
+/* Takes back the decreases since `before`, a copy of the state. False if there were none. */
 SIAD_VERIFIED_ONCE bool siad_undo(struct siad *s, const struct siad *before)
 {
 	if (!s || !before)

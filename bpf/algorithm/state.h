@@ -25,6 +25,9 @@
 #define SEGMENTS_PER_ACK 2
 #define MIN_CLOCKED_WINDOW (2 * SEGMENTS_PER_ACK * SIAD_ONE)
 
+/* TSO sends a millisecond of data at once. */
+#define TSO_BURST_US 1000U
+
 #define RATE_SHIFT (24 - SIAD_SHIFT)
 #define MAX_RATE (1U << 31)
 

@@ -81,7 +81,7 @@ SIAD_VERIFIED_ONCE int begin_epoch(const struct siad *s, struct window *w, __u32
 	adaptive_decrease(w, cwnd, cause);
 	/* Under a target, the next maximum is known. Fast Increase climbs the last of it. */
 	if (cause == SIAD_EVENT_DELAY)
-		top = min_u32(top, scale(w->pipe, aim_us + s->goals.target_us / 4 * 3, aim_us));
+		top = min_u32(top, scale(w->pipe, aim_us + short_of(s->goals.target_us), aim_us));
 	follow_trend(
 		w, top,
 		top / TREND_PARTS *

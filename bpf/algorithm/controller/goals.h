@@ -30,6 +30,12 @@
 #define CUBIC_INVERSE_C 640U
 #define RENO_ROUNDS 145U
 
+/* A queue grows on while the news of it comes back. So a flow acts at this much of a limit. */
+SIAD_INLINE __u32 short_of(__u32 limit_us)
+{
+	return limit_us / 4 * 3;
+}
+
 SIAD_INLINE __u32 excess_queue_us(const struct siad *s)
 {
 	return sub_sat(s->round.rtt_us, s->goals.drained_us);
@@ -67,12 +73,11 @@ SIAD_VERIFIED_ONCE int set_delay_goals(struct siad *s)
 	struct goals *g = &s->goals;
 	__u32 max_delay_us = s->settings.max_delay_us;
 	__u32 clear_us = HOST_DELAY_US + SEGMENTS_PER_ACK * p->segment_us;
-	__u32 most_slack_us = min_u32(d->least_us + RADIO_PAUSE_US, d->buffer_us / 4 * 3);
+	__u32 most_slack_us = min_u32(d->least_us + RADIO_PAUSE_US, short_of(d->buffer_us));
 
 	g->drained_us = d->base_us;
 	g->telling_us = p->noise_us + clear_us;
-	/* The queue grows on while the news of it comes back. */
-	g->target_us = max_u32(min_u32(max_delay_us, NO_RTT) / 4 * 3, p->noise_us + p->error_us);
+	g->target_us = max_u32(short_of(min_u32(max_delay_us, NO_RTT)), p->noise_us + p->error_us);
 	if (!max_delay_us)
 		g->target_us = NO_TARGET;
 	if (s->settings.background) {

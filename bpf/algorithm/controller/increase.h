@@ -10,6 +10,10 @@
 /* Up to one part in this many of a queue or a buffer is added in a round trip. */
 #define QUEUE_STEP_PARTS 8U
 
+/* A step may be this many quarters of the gain so far. A buffer takes up an overshoot. */
+#define BUFFERED_QUARTERS 3U
+#define UNBUFFERED_QUARTERS 1U
+
 /* CUBIC's alpha, so long after it has passed its last maximum: 3 * C * t^2 * RTT. */
 SIAD_INLINE __u32 cubic_alpha(const struct siad *s)
 {
@@ -44,8 +48,8 @@ SIAD_VERIFIED_ONCE __u32 most_fast_alpha(const struct siad *s)
 		return scale(queued, SIAD_ONE / QUEUE_STEP_PARTS, weight(s));
 	if (s->path.has_buffer)
 		return max_u32(window_at(s->round.rate, s->delay.buffer_us) / QUEUE_STEP_PARTS,
-			       gained / 4 * 3);
-	return max_u32(s->window.cwnd / LEAST_CUT_PARTS / 2, gained / 4);
+			       gained / 4 * BUFFERED_QUARTERS);
+	return max_u32(s->window.cwnd / LEAST_CUT_PARTS / 2, gained / 4 * UNBUFFERED_QUARTERS);
 }
 
 /* A buffered link without a queue has room for what it carried, or now carries (departure 8). */

@@ -6,9 +6,6 @@
 
 #define STEP_SHIFT 16
 
-/* TSO sends a millisecond of data at once. */
-#define TSO_BURST_US 1000U
-
 /* Hardly more than one TSO packet, which no pacing spreads. */
 #define MAX_FRAME_WINDOW (64 * SIAD_ONE)
 
@@ -35,8 +32,7 @@ SIAD_INLINE struct window *current_window(struct siad *s)
 	return &s->window;
 }
 
-/* Behind the host's own queue on a short path, growing faster than Reno only overflows the qdisc.
- */
+/* In the host's own queue on a short path, growing faster than Reno only overflows the qdisc. */
 SIAD_INLINE void plan_reno_at_most(struct plan *p)
 {
 	if (!p->slow_start)
@@ -119,7 +115,7 @@ SIAD_VERIFIED_ONCE __u32 paced_rate(const struct siad *s)
 	if (in_slow_start(w) && capacity_window(s))
 		rate = min_u32(rate, w->cwnd < capacity_window(s) || s->start.unproven_rounds
 					     ? link
-					     : capacity + capacity / 4);
+					     : capacity + capacity / PROBE_PARTS);
 	/* A small frame that waited to be paced would only meet more of others' queue. */
 	if (!in_slow_start(w) && !is_jumping(s) && w->cwnd <= MAX_FRAME_WINDOW)
 		link = ~0U;

@@ -33,6 +33,12 @@
 /* Other tests wait half that long after one that failed, or after the data has run out. */
 #define WAIT_ROUNDS (COMPETE_ROUNDS / 2)
 
+/* A decrease has failed if it leaves one part in this many of what it should have taken. */
+#define LEFT_PARTS 8U
+
+/* Where the path swings this many times more than a steady one may, a test can fail by chance. */
+#define WILD_SWINGS 4U
+
 /* An RTT that falls by one part in this many shows another flow's decrease. */
 #define FALL_PARTS 16U
 
@@ -88,10 +94,9 @@ SIAD_VERIFIED_ONCE enum siad_event queue_event(const struct siad *s)
 	/* A latecomer's base RTT holds the others' queue, until all have drained together. */
 	if (s->settings.background && clock_strikes(s) && excess_queue_us(s) > s->path.error_us)
 		return SIAD_EVENT_DELAY;
-	/* An overflow spares some flows, which would take what the others give up (departure 11).
-	 */
+	/* An overflow spares some flows, which would take what others give up (departure 11). */
 	return fell && s->path.shared && s->path.has_queue && !is_by_delay(s->window.cause) &&
-			       (d->peak_us >= s->delay.base_us + s->delay.buffer_us / 4 * 3)
+			       (d->peak_us >= s->delay.base_us + short_of(s->delay.buffer_us))
 		       ? SIAD_EVENT_MISSED_LOSS
 		       : SIAD_EVENT_NONE;
 }
@@ -164,8 +169,7 @@ SIAD_INLINE __u32 harmless_queue_us(const struct siad *s)
 			    s->goals.target_us != NO_TARGET &&
 			    s->sharing.busy_rounds < MAX_BUSY_ROUNDS;
 
-	return max_u32(max_u32(s->path.error_us, HOST_DELAY_US / 4),
-		       s->goals.target_us * may_be_peers);
+	return max_u32(max_u32(s->path.error_us, TSO_BURST_US), s->goals.target_us * may_be_peers);
 }
 
 SIAD_VERIFIED_ONCE enum siad_event end_checking_round(struct siad *s)
@@ -178,9 +182,9 @@ SIAD_VERIFIED_ONCE enum siad_event end_checking_round(struct siad *s)
 	      aimed_us = sub_sat(d->from_us, aim_us);
 	__u32 left_us = sub_sat(s->round.rtt_us, aim_us);
 	__u32 least_us = harmless_queue_us(s);
-	bool swings_wildly = s->delay.swing_us > 4 * s->delay.base_us / SWING_PARTS;
+	bool swings_wildly = s->delay.swing_us > WILD_SWINGS * s->delay.base_us / SWING_PARTS;
 	bool at_least = s->window.cwnd <= least_window(s);
-	bool failed = (left_us > max_u32(least_us, aimed_us / 8)) ||
+	bool failed = (left_us > max_u32(least_us, aimed_us / LEFT_PARTS)) ||
 		      (at_least && (excess_queue_us(s) > 2 * (least_us + HOST_DELAY_US)));
 	bool has_more = excess_queue_us(s) > s->path.error_us + least_us;
 
@@ -189,8 +193,6 @@ SIAD_VERIFIED_ONCE enum siad_event end_checking_round(struct siad *s)
 	d->checks++;
 	if (failed && !d->additional && !s->settings.background && d->checks < MAX_CHECKS)
 		return SIAD_EVENT_NONE;
-	/* Where the link's rate swings wildly, only the last of several failures is not by chance.
-	 */
 	if (failed ? !swings_wildly || is_competing(s) || d->additional >= MAX_ADDITIONAL - 1
 		   : aimed_us > least_us)
 		estimate_others(&s->sharing, (at_least ? excess_queue_us(s) : left_us) * failed,
@@ -234,8 +236,7 @@ SIAD_INLINE enum siad_event control_round(struct siad *s, const struct siad_ack 
 	return event;
 }
 
-/* If a train of the first Slow Start has overflowed an idle link, it goes on evenly (departure 9).
- */
+/* If a train of the first Slow Start overflows an idle link, it goes on evenly (departure 9). */
 SIAD_INLINE enum siad_event control_congestion(struct siad *s, enum siad_event cause,
 					       __u32 delivered)
 {

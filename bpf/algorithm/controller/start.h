@@ -10,8 +10,17 @@
 /* A policer lets a burst through at line rate, so its capacity may be far too high. */
 #define MAX_TRIPLED_WINDOW (300 * SIAD_ONE)
 
+/* Near the capacity, a step of one part in this many finds more, and overshoots little. */
+#define PROBE_PARTS 4U
+
+/* Such a step has found more if the rate has risen by one part in this many. */
+#define FOUND_PARTS 16U
+
 /* A jump is sent in one round trip and acknowledged in the next. */
 #define UNPROVEN_ROUNDS 2
+
+/* RFC 9959 takes an RTT of this many times the saved one, or of under half, for another path's. */
+#define OTHER_PATH_RTTS 10U
 
 /* A new receiver opens its window only threefold in each round trip, so there it takes longer. */
 #define RESUMED_ROUNDS 3
@@ -65,8 +74,9 @@ SIAD_INLINE bool start_sees_queue(const struct siad *s)
 /* The first Slow Start goes beyond the capacity only far enough to find more. */
 SIAD_INLINE __u32 most_started(const struct siad *s)
 {
-	__u32 window = window_at(s->sharing.capacity, s->delay.base_us + s->delay.base_us / 4) +
-		       MIN_CLOCKED_WINDOW;
+	__u32 window =
+		window_at(s->sharing.capacity, s->delay.base_us + s->delay.base_us / PROBE_PARTS) +
+		MIN_CLOCKED_WINDOW;
 
 	return is_first_start(s) && capacity_window(s) ? window : MAX_WINDOW;
 }
@@ -77,8 +87,7 @@ struct climb {
 	bool is_checkpoint;
 };
 
-/* Slow Start triples far below the capacity, and adds a quarter at it or in a queue (departure 9).
- */
+/* It triples far below the capacity, and adds a quarter at it or in a queue (departure 9). */
 SIAD_INLINE struct climb slow_start(const struct siad *s)
 {
 	__u32 cwnd = s->window.cwnd, capacity = capacity_window(s) ?: MAX_WINDOW;
@@ -87,12 +96,12 @@ SIAD_INLINE struct climb slow_start(const struct siad *s)
 	if (cwnd >= most_started(s))
 		return (struct climb){0, MAX_WINDOW};
 	if (start_sees_queue(s) || cwnd >= capacity)
-		return (struct climb){cwnd / 4, most_started(s)};
+		return (struct climb){cwnd / PROBE_PARTS, most_started(s)};
 	if (cwnd < tripled && !s->start.bursts_overflow)
 		return (struct climb){2 * cwnd, tripled};
 	/* The head of a long train tells the capacity before the next train has been sent. */
 	if (is_first_start(s) && !s->sharing.capacity && cwnd > 2 * MIN_CAPACITY_WINDOW)
-		return (struct climb){cwnd, cwnd + cwnd / 4, true};
+		return (struct climb){cwnd, cwnd + cwnd / PROBE_PARTS, true};
 	return (struct climb){cwnd, capacity};
 }
 
@@ -106,11 +115,12 @@ SIAD_VERIFIED_ONCE bool start_has_filled_link(const struct siad *s, const struct
 
 	if (!start_sees_queue(s))
 		return s->window.cwnd >= most_started(s) &&
-		       r->rate <= r->last_rate + r->last_rate / 16;
+		       r->rate <= r->last_rate + r->last_rate / FOUND_PARTS;
 	return s->window.cwnd >= most_started(s) || ack->no_sack || s->settings.background ||
 	       is_resuming(s) ||
 	       ((__u64)r->rate * r->last_rtt_us <= (__u64)r->last_rate * r->rtt_us) ||
-	       (s->sharing.capacity && r->rate > s->sharing.capacity - s->sharing.capacity / 4);
+	       (s->sharing.capacity &&
+		r->rate > s->sharing.capacity - s->sharing.capacity / PROBE_PARTS);
 }
 
 SIAD_INLINE void end_slow_start(struct window *w, __u32 cwnd)
@@ -129,8 +139,7 @@ SIAD_INLINE void start_from(struct siad *s, __u32 cwnd, __u32 ssthresh)
 	s->start.resumed = false;
 }
 
-/* Careful Resume (RFC 9959). An RTT under half or over ten times the saved one is another path's.
- */
+/* Careful Resume (RFC 9959). */
 SIAD_INLINE bool start_resume(struct siad *s, __u32 saved, __u32 saved_rtt_us)
 {
 	__u32 rtt_us = s->delay.least_us;
@@ -138,8 +147,9 @@ SIAD_INLINE bool start_resume(struct siad *s, __u32 saved, __u32 saved_rtt_us)
 
 	/* The first window has just measured the link, and the jump goes no further. */
 	jump = min_u32(jump, window_at(s->sharing.capacity, rtt_us) ?: jump);
-	if (!knows_rtt(s) || rtt_us <= saved_rtt_us / 2 || rtt_us / 10 > saved_rtt_us ||
-	    !is_first_start(s) || !in_slow_start(&s->window) || jump <= s->window.cwnd)
+	if (!knows_rtt(s) || rtt_us <= saved_rtt_us / 2 ||
+	    rtt_us / OTHER_PATH_RTTS > saved_rtt_us || !is_first_start(s) ||
+	    !in_slow_start(&s->window) || jump <= s->window.cwnd)
 		return false;
 	set_window(&s->window, jump, s->window.ssthresh);
 	s->start.resumed = true;

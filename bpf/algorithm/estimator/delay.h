@@ -20,6 +20,9 @@
 /* Fewer segments say little of the link, and may all be small. */
 #define MIN_TRAIN 5
 
+/* ACKs that are held up wait for a whole gap, less one part in this many on average. */
+#define GAP_PARTS 4U
+
 /* How many samples a running mean remembers: of round trips, or of congestion events. */
 #define SHORT_MEMORY 4U
 #define LONG_MEMORY 16U
@@ -69,10 +72,9 @@ SIAD_INLINE void estimate_swing(struct siad *s)
 	s->delay.swing_us = towards(s->delay.swing_us, moved_us, LONG_MEMORY);
 }
 
-/* ACKs that are held up wait for three quarters of a gap, on average, without any queue. */
 SIAD_INLINE void set_base(struct delay *d)
 {
-	d->base_us = max_u32(d->quiet_us, d->least_us + d->gap_us - d->gap_us / 4);
+	d->base_us = max_u32(d->quiet_us, d->least_us + d->gap_us - d->gap_us / GAP_PARTS);
 }
 
 /* What a full segment may take where a greeting or a keepalive took rtt_us. */
@@ -103,8 +105,8 @@ SIAD_VERIFIED_ONCE int estimate_delay(struct siad *s, bool steady)
 		quiet_us = at_full_size(quiet_us);
 	quiet_us = min_u32(quiet_us, d->quiet_us);
 	/* Under jitter, one quick round trip may be luck. */
-	d->quiet_us =
-		min_u32(towards(d->quiet_us, quiet_us, SHORT_MEMORY), quiet_us + d->gap_us / 4);
+	d->quiet_us = min_u32(towards(d->quiet_us, quiet_us, SHORT_MEMORY),
+			      quiet_us + d->gap_us / GAP_PARTS);
 	set_base(d);
 	queue_us = sub_sat(is_first_start(s) ? r->least_rtt_us : r->rtt_us, d->base_us);
 	d->buffer_us = max_u32(d->buffer_us, queue_us * acks_are_prompt(s));

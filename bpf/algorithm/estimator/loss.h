@@ -9,6 +9,9 @@
 /* A radio loses segments in runs. A run counts as two losses, and one in this many of the rest. */
 #define LOSS_RUN 32U
 
+/* Chance takes no more than one part in this many of what is sent: a little over any max_loss. */
+#define CHANCE_PARTS 4U
+
 /* A run of over one part in this many of the window is an outage. */
 #define OUTAGE_PARTS 8U
 
@@ -52,7 +55,7 @@ SIAD_INLINE void book_loss(struct siad *s, const struct siad_ack *ack)
 	__u32 lost = min_u32(ack->lost, MAX_CWND);
 	__u32 forgiven = scale(elapsed(ack->delivered, l->debt_delivered),
 			       s->path.tolerated_loss_ppm, PPM / SIAD_ONE);
-	__u32 of_run = SEGMENTS_PER_ACK + lost / LOSS_RUN + ack->acked / 4;
+	__u32 of_run = SEGMENTS_PER_ACK + lost / LOSS_RUN + ack->acked / CHANCE_PARTS;
 	bool in_train = is_first_start(s) && !s->start.bursts_overflow;
 	bool outage = is_outage(s, ack);
 
@@ -68,8 +71,8 @@ SIAD_INLINE void loss_end_round(struct siad *s, __u32 delivered, bool had_room)
 {
 	struct loss *l = &s->loss;
 
-	l->random_lost +=
-		min_u32(l->in_round, SEGMENTS_PER_ACK + delivered / 4) * SIAD_ONE * had_room;
+	l->random_lost += min_u32(l->in_round, SEGMENTS_PER_ACK + delivered / CHANCE_PARTS) *
+			  SIAD_ONE * had_room;
 	l->random_of = cap_u32((__u64)l->random_of + delivered * had_room);
 	if (l->random_lost > MEMORY_LOSSES * SIAD_ONE) {
 		l->random_lost /= 2;

@@ -4,11 +4,18 @@
 
 #include "loss.h"
 
+/* A train tells the capacity if it spans 3 gaps, and the link has added a quarter of that. */
+#define TRAIN_GAPS 3U
+#define STRETCH_PARTS 4U
+
 /* A rate that moves by more than this shows other flows. */
 #define SHARED_DRIFT_PPM 10000U
 
 /* Others that keep over a quarter of a queue, more than once, do not answer delay. */
 #define COMPETING_OTHERS (SIAD_ONE / SHORT_MEMORY + 4)
+
+/* With a buffer of this many eighths of the base RTT, CUBIC's cut leaves the link about full. */
+#define DEEP_EIGHTHS 3U
 
 /* Flows that have decreased together fill the link again within this many round trips. */
 #define REFILL_ROUNDS 6U
@@ -37,9 +44,10 @@ SIAD_VERIFIED_ONCE int estimate_capacity(struct siad *s)
 	/* Jitter stretches trains too. */
 	__u32 stretch_us = sub_sat(f->last_rtt_us, f->least_rtt_us + gap_us);
 
-	if (train < MIN_TRAIN || span_us / 3 <= gap_us)
+	if (train < MIN_TRAIN || span_us / TRAIN_GAPS <= gap_us)
 		return 0;
-	if (stretch_us > span_us / 4 || (s->sharing.capacity && rate > s->sharing.capacity))
+	if (stretch_us > span_us / STRETCH_PARTS ||
+	    (s->sharing.capacity && rate > s->sharing.capacity))
 		s->sharing.capacity = rate;
 	return 0;
 }
@@ -90,8 +98,7 @@ SIAD_INLINE void sharing_end_round(struct siad *s)
 	h->idle_rounds = min_u32(h->idle_rounds + 1, s->window.rounds) * !s->path.has_queue;
 	h->busy_rounds =
 		cap_u16(h->busy_rounds + 1) * (s->path.queue_us > slack_us(s) + s->path.noise_us);
-	/* With so deep a buffer, no CUBIC flow would leave the link idle. */
-	if (s->delay.buffer_us > s->delay.base_us / 8 * 3
+	if (s->delay.buffer_us > s->delay.base_us / 8 * DEEP_EIGHTHS
 		    ? h->idle_rounds > REFILL_ROUNDS
 		    : s->settings.background && h->idle_rounds > 2 * s->settings.num_rtt)
 		h->drift = towards(h->drift, 0, SHORT_MEMORY);
