@@ -143,7 +143,8 @@ SIAD_VERIFIED_ONCE int set_epoch_goals(struct siad *s, __u32 rounds)
 		      (w->cause == SIAD_EVENT_DELAY && s->path.shared) * w->cwnd / LEAST_CUT_PARTS);
 	cut = clamp_u32(cut, SIAD_ONE / LEAST_CUT_PARTS, CUBIC_CUT);
 	g->least_alpha = max_u32(scale(cut, SIAD_ONE / stretch, reno), 1);
-	if (s->settings.background && w->cause == SIAD_EVENT_DELAY)
+	/* In a shallow buffer, that would take what others give up after a loss. */
+	if (s->settings.background && w->cause == SIAD_EVENT_DELAY && buffer_is_deep(s))
 		g->least_alpha = max_u32(g->least_alpha, SIAD_ONE / BACKGROUND_ROUNDS);
 	g->cubic_pace = s->path.shared &&
 			(is_competing(s) || s->settings.background || random_losses < LOSSY_EPOCH);

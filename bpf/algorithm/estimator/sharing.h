@@ -30,6 +30,11 @@ SIAD_INLINE bool is_competing(const struct siad *s)
 	return others_keep_queue(s) && !s->settings.background;
 }
 
+SIAD_INLINE bool buffer_is_deep(const struct siad *s)
+{
+	return s->delay.buffer_us > s->delay.base_us / 8 * DEEP_EIGHTHS;
+}
+
 /* Call before the round ends. A burst that the link has stretched came back at the link's rate. */
 SIAD_VERIFIED_ONCE int estimate_capacity(struct siad *s)
 {
@@ -98,9 +103,8 @@ SIAD_INLINE void sharing_end_round(struct siad *s)
 	h->idle_rounds = min_u32(h->idle_rounds + 1, s->window.rounds) * !s->path.has_queue;
 	h->busy_rounds =
 		cap_u16(h->busy_rounds + 1) * (s->path.queue_us > slack_us(s) + s->path.noise_us);
-	if (s->delay.buffer_us > s->delay.base_us / 8 * DEEP_EIGHTHS
-		    ? h->idle_rounds > REFILL_ROUNDS
-		    : s->settings.background && h->idle_rounds > 2 * s->settings.num_rtt)
+	if (buffer_is_deep(s) ? h->idle_rounds > REFILL_ROUNDS
+			      : s->settings.background && h->idle_rounds > 2 * s->settings.num_rtt)
 		h->drift = towards(h->drift, 0, SHORT_MEMORY);
 	h->others = towards(h->others, h->others * s->path.has_queue, SHORT_MEMORY * LONG_MEMORY);
 }

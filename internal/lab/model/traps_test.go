@@ -67,6 +67,11 @@ func TestNoSeedIsTrapped(t *testing.T) {
 			s.Path = scenario.Path{Rate: 8 * units.Mbit, RTT: 15*ms + n*ms, BufferBDP: 0.2}
 			yieldForAWhile(s)
 		}, utilization(75)},
+		"background flows beside CUBIC in a shallow buffer": {func(s *scenario.Scenario, _ scenario.Duration) {
+			s.Path = scenario.Path{Rate: 20 * units.Mbit, RTT: 30 * ms, BufferBDP: 0.2}
+			s.Flows[0].Background = true
+			s.Flows = append([]scenario.Flow{{CC: "cubic", Start: 2 * second}}, slices.Repeat(s.Flows, 4)...)
+		}, func(r scenario.Result) bool { return r.Flows[0].SharePercent > 75 }},
 		"a background flow whose every ACK is delayed": {func(s *scenario.Scenario, n scenario.Duration) {
 			s.Path = scenario.Path{Rate: 6 * units.Mbit, RTT: 90*ms + n*5*ms, BufferBDP: 0.5}
 			yieldForAWhile(s)
