@@ -4,7 +4,6 @@ import (
 	"os"
 	"path/filepath"
 	"testing"
-	"time"
 
 	"github.com/cilium/ebpf"
 
@@ -50,9 +49,8 @@ func TestAFlowWithoutStorageRunsRenoAndIsCounted(t *testing.T) {
 	if got := flows[0].listed(); got.MinRTT < 20*ms || got.Cwnd != flows[0].info().Snd_cwnd {
 		t.Errorf("the flow is listed as %+v", got)
 	}
-	srtt := time.Duration(flows[0].info().Rtt) * time.Microsecond
-	if got := flows[0].listed(); (got.MinRTT + got.QueueDelay - srtt).Abs() > ms/10 {
-		t.Errorf("%v of queue over %v, where TCP's RTT is %v", got.QueueDelay, got.MinRTT, srtt)
+	if got := flows[0].listed(); (got.MinRTT + got.QueueDelay - got.SRTT).Abs() > ms/10 {
+		t.Errorf("%v of queue over %v, where TCP's RTT is %v", got.QueueDelay, got.MinRTT, got.SRTT)
 	}
 }
 
