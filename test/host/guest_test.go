@@ -26,6 +26,7 @@ import (
 
 var (
 	cases  = flag.String("cases", "", "run only the tests in the guest that match this pattern")
+	times  = flag.Int("times", 1, "run each test in the guest so many times")
 	object = flag.String("object", "", "a BPF object to test in place of the built-in one")
 )
 
@@ -37,8 +38,8 @@ const (
 
 // testCommand runs the matching tests in a guest.
 func testCommand(pattern string) string {
-	return fmt.Sprintf("GOGC=off GOMEMLIMIT=400MiB GODEBUG=asyncpreemptoff=1 SIAD_LONG_TESTS=%q host.test -test.v -test.timeout 0 -test.run '%s'",
-		os.Getenv("SIAD_LONG_TESTS"), pattern)
+	return fmt.Sprintf("GOGC=off GOMEMLIMIT=400MiB GODEBUG=asyncpreemptoff=1 SIAD_LONG_TESTS=%q host.test -test.v -test.timeout 0 -test.count %d -test.run '%s'",
+		os.Getenv("SIAD_LONG_TESTS"), *times, pattern)
 }
 
 func TestGuests(t *testing.T) {

@@ -2,6 +2,7 @@ package host
 
 import (
 	"net/netip"
+	"slices"
 	"testing"
 	"time"
 
@@ -35,35 +36,53 @@ func TestAnUnusedWindowFadesAsInSilence(t *testing.T) {
 	}
 }
 
+// A recovery is what TCP_INFO showed of one. Each decrease sets a new ssthresh.
+type recovery struct{ repairs, decreases uint32 }
+
+// watchRecoveries follows a flow packet by packet. The ACK that ends one recovery can begin the
+// next, so each ends with the data that was in flight before it, and not with TCP's state.
+func watchRecoveries(n *network, f *flow, duration time.Duration) (recoveries []recovery) {
+	const stateRecovery = 3
+	var recoveryPoint uint64
+	last := f.info()
+	for end := time.Now().Add(duration); time.Now().Before(end); {
+		n.pump([]*flow{f}, time.Now().Add(ms/2))
+		now := f.info()
+		if now.Ca_state == stateRecovery && last.Ca_state != stateRecovery && last.Snd_cwnd >= last.Snd_ssthresh {
+			recoveries, recoveryPoint = append(recoveries, recovery{}), last.Bytes_sent-last.Bytes_retrans
+		}
+		if now.Ca_state != stateRecovery || now.Bytes_acked >= recoveryPoint {
+			recoveryPoint = 0
+		} else {
+			current := &recoveries[len(recoveries)-1]
+			current.repairs += now.Total_retrans - last.Total_retrans
+			if now.Snd_ssthresh < last.Snd_ssthresh || (now.Snd_ssthresh > last.Snd_ssthresh && current.decreases == 0) {
+				current.decreases++
+			}
+		}
+		last = now
+	}
+	return recoveries
+}
+
 func TestWithoutSACKAWindowOfDataBringsOneDecrease(t *testing.T) {
 	inGuest(t)
-	const rtt, recovery = 40 * ms, 3
 	setForClients(t, loader.Settings{MaxDelay: loader.NoMaxDelay}) // so that the buffer fills
-	n := newNetwork(t, "siad", rtt)
+	n := newNetwork(t, "siad", 40*ms)
 	n.client.SetSysctl("net.ipv4.tcp_sack", "0")
 	n.shape(n.router, "port", 20*units.Mbit, 2*ms, "bfifo limit 100000")
 	flows := n.connect(1)
-	f := flows[0]
-	f.unsent = endless
+	flows[0].unsent = endless
 	n.runFor(flows, 2*time.Second)
 
 	// A shrinking buffer drops several segments of one window.
 	n.batch(n.router, "tc", "qdisc change dev port parent 1:1 bfifo limit 20000")
-	decreases := func() uint64 { listed := f.listed(); return listed.LossEvents + listed.AdditionalDecreases }
-	var mostRepairs uint32
-	for end := time.Now().Add(4 * time.Second); time.Now().Before(end); {
-		before, retransmits := decreases(), f.info().Total_retrans
-		for n.runFor(flows, rtt/8); f.info().Ca_state == recovery; {
-			n.runFor(flows, rtt/8)
-		}
-		repairs := f.info().Total_retrans - retransmits
-		mostRepairs = max(mostRepairs, repairs)
-		if got := decreases() - before; got > 1 {
-			t.Errorf("one recovery of %d segments brought %d decreases", repairs, got)
-		}
+	recoveries := watchRecoveries(n, flows[0], 4*time.Second)
+	if slices.ContainsFunc(recoveries, func(r recovery) bool { return r.decreases > 1 }) {
+		t.Errorf("a recovery brought more than one decrease: %+v", recoveries)
 	}
-	if mostRepairs < 3 {
-		t.Errorf("no recovery repaired more than %d segments", mostRepairs)
+	if !slices.ContainsFunc(recoveries, func(r recovery) bool { return r.repairs >= 3 && r.decreases > 0 }) {
+		t.Errorf("no recovery with a decrease repaired 3 segments: %+v", recoveries)
 	}
 }
 

@@ -4,6 +4,7 @@ package vmtest
 import (
 	"errors"
 	"regexp"
+	"strings"
 	"testing"
 
 	"github.com/tcp-siad/siad/internal/lab/vm"
@@ -32,6 +33,13 @@ func Check(t testing.TB, err error) {
 
 var kernelTrouble = regexp.MustCompile(`WARNING:|BUG:|Oops|Call [Tt]race|refcount_t|rcu.* stall`)
 
+var failedTest = regexp.MustCompile(`(?m)(^ +\w+\.go:\d+: .*\n){0,5}^ *--- FAIL.*\n`)
+
+// failuresIn repeats which Go tests failed, and their last messages. CI may cut a long log short.
+func failuresIn(output string) string {
+	return strings.Join(failedTest.FindAllString(output, -1), "")
+}
+
 // Run boots a guest and returns its output. The test fails if the script does, or if the kernel complains.
 // A guest has all that its tests need, so a skip for want of something fails there as it does in CI.
 func Run(t testing.TB, guest vm.Guest) string {
@@ -41,7 +49,7 @@ func Run(t testing.TB, guest vm.Guest) string {
 	t.Logf("Linux %s:\n%s", guest.Kernel.Release, outcome.Output)
 	Check(t, err)
 	if outcome.ExitCode != 0 {
-		t.Errorf("the guest's script ended with %d", outcome.ExitCode)
+		t.Errorf("the guest's script ended with %d\n%s", outcome.ExitCode, failuresIn(outcome.Output))
 	}
 	if at := kernelTrouble.FindStringIndex(outcome.KernelLog); at != nil {
 		const contextBytes = 1000
