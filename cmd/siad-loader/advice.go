@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os"
 	"regexp"
 	"strings"
 
@@ -96,9 +97,23 @@ type advisedError struct {
 func (e advisedError) Error() string { return e.text }
 func (e advisedError) Unwrap() error { return e.error }
 
+// packagedService is where the packages install the unit, which runs the copy with the usual name.
+const packagedService = "/usr/lib/systemd/system/siad.service"
+
+// serviceHint offers the service in place of an attach by hand, which a reboot would end.
+func (g *globals) serviceHint(err error, unitFile string) string {
+	if !errors.Is(err, loader.ErrNotAttached) || errors.Is(err, loader.ErrDamaged) || g.name != "" || g.pinDir != "" {
+		return ""
+	}
+	if _, err := os.Stat(unitFile); err != nil {
+		return ""
+	}
+	return "; or, to attach it now and at every boot: systemctl enable --now siad"
+}
+
 // explain prepares the error with which a command ends.
 func (g *globals) explain(err error) error {
-	text := g.advise(err.Error())
+	text := g.advise(err.Error()) + g.serviceHint(err, packagedService)
 	if hint := host.LimitHint(err); errors.Is(err, unix.EMFILE) && !strings.Contains(text, hint) {
 		text += "; " + hint
 	}

@@ -90,7 +90,7 @@ func (m match) finding(p Plan) string {
 		text = fmt.Sprintf("Against %s: %s, as %s did harm. ", m.name, m.verdict(), p.Name(m.harm.Arm))
 	}
 	if lead.Ratio == nil {
-		return text + "The two have not yet had transfers that can be compared."
+		return text + "The two have not yet had transfers that can be compared. A trial measures what this host sends, so run it on the sender."
 	}
 	text += fmt.Sprintf("%s has %s times the goodput (%s).", p.Name(0), Digits(*lead.Ratio), lead.Interval())
 	if wins := m.others(Better); wins != "" {

@@ -48,3 +48,11 @@ func TestAnIntervalShowsOnWhichSideOfOneItEnds(t *testing.T) {
 		}
 	}
 }
+
+func TestATrialWithoutTransfersPointsToTheSender(t *testing.T) {
+	p, r := withGoodput(Undecided, Undecided)
+	r.Comparisons[0].Ratio = nil
+	if got := conclude(p, r, nil).Findings; !strings.Contains(got[0], "on the sender") || strings.Contains(got[1], "on the sender") {
+		t.Errorf("got %q, want the hint for the first rival alone", got)
+	}
+}
