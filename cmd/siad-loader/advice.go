@@ -100,20 +100,21 @@ func (e advisedError) Unwrap() error { return e.error }
 // packagedService is where the packages install the unit, which runs the copy with the usual name.
 const packagedService = "/usr/lib/systemd/system/siad.service"
 
-// serviceHint offers the service in place of an attach by hand, which a reboot would end.
-func (g *globals) serviceHint(err error, unitFile string) string {
+// offerService adds the service to the advice of an attach by hand, which a reboot would end.
+func (g *globals) offerService(text string, err error, unitFile string) string {
+	const attach = "; run: siad-loader attach"
 	if !errors.Is(err, loader.ErrNotAttached) || errors.Is(err, loader.ErrDamaged) || g.name != "" || g.pinDir != "" {
-		return ""
+		return text
 	}
 	if _, err := os.Stat(unitFile); err != nil {
-		return ""
+		return text
 	}
-	return "; or, to attach it now and at every boot: systemctl enable --now siad"
+	return strings.Replace(text, attach, attach+"; or, to attach it now and at every boot: systemctl enable --now siad", 1)
 }
 
 // explain prepares the error with which a command ends.
 func (g *globals) explain(err error) error {
-	text := g.advise(err.Error()) + g.serviceHint(err, packagedService)
+	text := g.offerService(g.advise(err.Error()), err, packagedService)
 	if hint := host.LimitHint(err); errors.Is(err, unix.EMFILE) && !strings.Contains(text, hint) {
 		text += "; " + hint
 	}

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"github.com/tcp-siad/siad/loader"
@@ -27,7 +28,8 @@ func TestTheServiceIsOfferedOnlyWhereItWouldHelp(t *testing.T) {
 		"damaged":       {globals{}, errors.Join(loader.ErrDamaged, loader.ErrNotAttached), unit, false},
 		"another error": {globals{}, loader.ErrInvalid, unit, false},
 	} {
-		if got := c.g.serviceHint(c.err, c.unit); (got != "") != c.want {
+		const text = "SIAD is not attached; run: siad-loader attach\n2 connections are still draining"
+		if got := c.g.offerService(text, c.err, c.unit); strings.Contains(got, "systemctl enable --now siad\n2 connections") != c.want {
 			t.Errorf("%s: got %q", name, got)
 		}
 	}

@@ -90,7 +90,7 @@ func (m match) finding(p Plan) string {
 		text = fmt.Sprintf("Against %s: %s, as %s did harm. ", m.name, m.verdict(), p.Name(m.harm.Arm))
 	}
 	if lead.Ratio == nil {
-		return text + "The two have not yet had transfers that can be compared. A trial measures what this host sends, so run it on the sender."
+		return text + "The two have not yet had transfers that can be compared."
 	}
 	text += fmt.Sprintf("%s has %s times the goodput (%s).", p.Name(0), Digits(*lead.Ratio), lead.Interval())
 	if wins := m.others(Better); wins != "" {
@@ -133,6 +133,9 @@ func conclude(p Plan, r Result, harm *Harm) Conclusion {
 			winner, lowest = m.arm, *ratio
 		}
 	}
+	if sentOnlyRequests(r) {
+		c.Findings = append(c.Findings, "These connections sent almost nothing. A trial measures what its host sends, so run it where the data comes from.")
+	}
 	candidate := p.Name(0)
 	var advice string
 	switch {
@@ -163,6 +166,16 @@ func conclude(p Plan, r Result, harm *Harm) Conclusion {
 		c.Findings = append(c.Findings, "To learn whether to switch, run it again with "+list(r.Untested)+" in --against.")
 	}
 	return c
+}
+
+// sentOnlyRequests reports less than a segment for each connection, as a client of downloads sends.
+func sentOnlyRequests(r Result) bool {
+	const segmentBytes = 1448
+	var sentBytes float64
+	for _, arm := range r.Arms {
+		sentBytes += float64(arm.Bytes)
+	}
+	return sentBytes < segmentBytes*float64(r.Connections)
 }
 
 func noConnections(p Plan, r Result) string {

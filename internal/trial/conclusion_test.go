@@ -49,10 +49,15 @@ func TestAnIntervalShowsOnWhichSideOfOneItEnds(t *testing.T) {
 	}
 }
 
-func TestATrialWithoutTransfersPointsToTheSender(t *testing.T) {
+func TestATrialOnTheReceiverPointsToTheSender(t *testing.T) {
 	p, r := withGoodput(Undecided, Undecided)
-	r.Comparisons[0].Ratio = nil
-	if got := conclude(p, r, nil).Findings; !strings.Contains(got[0], "on the sender") || strings.Contains(got[1], "on the sender") {
-		t.Errorf("got %q, want the hint for the first rival alone", got)
+	hasHint := func() bool {
+		return strings.Contains(strings.Join(conclude(p, r, nil).Findings, " "), "where the data comes from")
+	}
+	if r.Arms[0].Bytes, r.Arms[1].Bytes = 10_000, 10_000; !hasHint() {
+		t.Error("100 requests of 200 bytes bring no hint")
+	}
+	if r.Arms[0].Bytes = 1e9; hasHint() {
+		t.Error("an upload brings the hint")
 	}
 }

@@ -6,6 +6,8 @@ import (
 	"testing"
 	"time"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/tcp-siad/siad/internal/testenv"
 	"github.com/tcp-siad/siad/internal/units"
 	"github.com/tcp-siad/siad/loader"
@@ -36,11 +38,20 @@ func TestAnUnusedWindowFadesAsInSilence(t *testing.T) {
 	}
 }
 
-// A recovery is what TCP_INFO showed of one. Each decrease sets a new ssthresh.
+// A recovery is what TCP_INFO showed of one.
 type recovery struct{ repairs, decreases uint32 }
 
-// watchRecoveries follows a flow packet by packet. The ACK that ends one recovery can begin the
-// next, so each ends with the data that was in flight before it, and not with TCP's state.
+// add notes a step. The first decrease may leave ssthresh as it was, and each later one lowers it.
+func (r *recovery) add(last, now *unix.TCPInfo) {
+	r.repairs += now.Total_retrans - last.Total_retrans
+	isFirst := r.decreases == 0 && (now.Snd_ssthresh > last.Snd_ssthresh || now.Snd_cwnd < last.Snd_cwnd*7/8)
+	if isFirst || now.Snd_ssthresh < last.Snd_ssthresh {
+		r.decreases++
+	}
+}
+
+// watchRecoveries follows a flow packet by packet. The next recovery can begin between two looks,
+// so each ends with the data that was in flight before it, and not with TCP's state.
 func watchRecoveries(n *network, f *flow, duration time.Duration) (recoveries []recovery) {
 	const stateRecovery = 3
 	var recoveryPoint uint64
@@ -54,11 +65,7 @@ func watchRecoveries(n *network, f *flow, duration time.Duration) (recoveries []
 		if now.Ca_state != stateRecovery || now.Bytes_acked >= recoveryPoint {
 			recoveryPoint = 0
 		} else {
-			current := &recoveries[len(recoveries)-1]
-			current.repairs += now.Total_retrans - last.Total_retrans
-			if now.Snd_ssthresh < last.Snd_ssthresh || (now.Snd_ssthresh > last.Snd_ssthresh && current.decreases == 0) {
-				current.decreases++
-			}
+			recoveries[len(recoveries)-1].add(last, now)
 		}
 		last = now
 	}

@@ -33,11 +33,26 @@ func Check(t testing.TB, err error) {
 
 var kernelTrouble = regexp.MustCompile(`WARNING:|BUG:|Oops|Call [Tt]race|refcount_t|rcu.* stall`)
 
-var failedTest = regexp.MustCompile(`(?m)(^ +\w+\.go:\d+: .*\n){0,5}^ *--- FAIL.*\n`)
+var testMark = regexp.MustCompile(`^ *(=== RUN|=== NAME|=== CONT|--- FAIL:|--- PASS:|--- SKIP:) +(\S+)`)
 
-// failuresIn repeats which Go tests failed, and their last messages. CI may cut a long log short.
+// failuresIn repeats the Go tests that failed, with their last lines. CI may cut a long log short.
 func failuresIn(output string) string {
-	return strings.Join(failedTest.FindAllString(output, -1), "")
+	const mostLines = 10
+	var running string
+	var failures []string
+	lines := map[string][]string{}
+	for line := range strings.Lines(output) {
+		switch mark := testMark.FindStringSubmatch(line); {
+		case mark == nil:
+			lines[running] = append(lines[running], line)
+		case mark[1] == "--- FAIL:":
+			own := lines[mark[2]]
+			failures = append(append(failures, line), own[max(len(own)-mostLines, 0):]...)
+		case strings.HasPrefix(mark[1], "==="):
+			running = mark[2]
+		}
+	}
+	return strings.Join(failures, "")
 }
 
 // Run boots a guest and returns its output. The test fails if the script does, or if the kernel complains.
