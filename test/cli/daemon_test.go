@@ -163,11 +163,7 @@ func TestAnUpgradeUnderTheDaemonStays(t *testing.T) {
 	binary, err := os.ReadFile(h.binary)
 	h.must(err)
 	h.binary = filepath.Join(t.TempDir(), "newer")
-	// No other test may fork while the file is open for writing, or it is busy when run.
-	syscall.ForkLock.RLock()
-	err = os.WriteFile(h.binary, testenv.Newer(t, binary), 0o700)
-	syscall.ForkLock.RUnlock()
-	h.must(err)
+	testenv.WriteProgram(t, h.binary, testenv.Newer(t, binary))
 
 	h.run("attach --oneshot", 0, "Upgraded", "run: siad-loader attach --oneshot --existing --algorithm-name")
 	h.run("status", 0, "2 connections, until closed", "run: siad-loader attach --oneshot --existing --algorithm-name")

@@ -43,13 +43,9 @@ func (n *network) connectByMPTCP() *flow {
 func TestMPTCPOverUnequalPaths(t *testing.T) {
 	inGuest(t)
 	const size = 8_000_000
-	slowRates := []units.Rate{2 * units.Mbit}
-	if testenv.IsLong() {
-		slowRates = append(slowRates, 1*units.Mbit, 5*units.Mbit)
-	}
 	printHeader("MPTCP, 8 MB: the path beside one of 20 Mbit/s", "SIAD, ms", "CUBIC, ms")
 	var times ratios
-	for _, slow := range slowRates {
+	for _, slow := range []units.Rate{1 * units.Mbit, 2 * units.Mbit, 5 * units.Mbit} {
 		siad, cubic := both(t, func(t *testing.T, algorithm string) time.Duration {
 			n := newNetwork(t, algorithm, 20*ms)
 			n.shape(n.router, "port", 20*units.Mbit, 2*ms, "bfifo limit 100000")

@@ -46,11 +46,15 @@ func TestAFlowWithoutStorageRunsRenoAndIsCounted(t *testing.T) {
 	if result.mbps < 18 || result.retransmits == 0 || result.retransmits > sent/40 {
 		t.Errorf("%.1f of 20 Mbit/s, and %d retransmissions in %d segments", result.mbps, result.retransmits, sent)
 	}
-	if got := flows[0].listed(); got.MinRTT < 20*ms || got.Cwnd != flows[0].info().Snd_cwnd {
-		t.Errorf("the flow is listed as %+v", got)
-	}
 	if got := flows[0].listed(); (got.MinRTT + got.QueueDelay - got.SRTT).Abs() > ms/10 {
 		t.Errorf("%v of queue over %v, where TCP's RTT is %v", got.QueueDelay, got.MinRTT, got.SRTT)
+	}
+	// Two readings of the window agree only while the flow is at rest.
+	for flows[0].unsent = 0; flows[0].info().Unacked > 0; {
+		n.runFor(flows, 20*ms)
+	}
+	if got := flows[0].listed(); got.MinRTT < 20*ms || got.Cwnd != flows[0].info().Snd_cwnd {
+		t.Errorf("the flow is listed as %+v", got)
 	}
 }
 

@@ -57,7 +57,7 @@ func (h *host) version(change func(testing.TB, []byte) []byte) string {
 	binary, err := os.ReadFile(h.older)
 	must(h, err)
 	path := filepath.Join(h.TempDir(), "siad-loader")
-	must(h, os.WriteFile(path, change(h, binary), 0o700))
+	testenv.WriteProgram(h, path, change(h, binary))
 	return path
 }
 

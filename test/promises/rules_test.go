@@ -9,6 +9,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/tcp-siad/siad/internal/daemon"
 	"github.com/tcp-siad/siad/internal/testenv"
 )
 
@@ -84,6 +85,11 @@ func TestAReleasesDaemonIsNeverSaidToHaveReadDropIns(t *testing.T) {
 	released, today := pinFormat2.builds(t, "siad-loader")
 	h := newHost(t, pinFormat2)
 	stop := h.startDaemon(released)
+	// That release says that it is ready a moment before it can answer.
+	testenv.Eventually(t, "the daemon can answer", func() bool {
+		_, ok := daemon.ReadReport(h.opts.PinDir)
+		return ok
+	})
 	h.run(today, "reload")
 
 	folder := filepath.Join(filepath.Dir(h.config), "siad.d")

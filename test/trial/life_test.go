@@ -262,7 +262,7 @@ func TestLifeGoesOnThroughAnUpgrade(t *testing.T) {
 	binary, err := os.ReadFile(h.binary())
 	must(t, err)
 	newer := filepath.Join(t.TempDir(), "siad-loader")
-	must(t, os.WriteFile(newer, testenv.Newer(t, binary), 0o700))
+	testenv.WriteProgram(t, newer, testenv.Newer(t, binary))
 	upgrade := h.commandOf(newer, "attach", "--oneshot", "--existing")
 	if out, err := upgrade.CombinedOutput(); err != nil || !strings.Contains(string(out), "Moved 2 ") {
 		t.Fatalf("the upgrade: %v, %s", err, out)
