@@ -137,8 +137,8 @@ SIAD_VERIFIED_ONCE int set_epoch_goals(struct siad *s, __u32 rounds)
 	/* A higher Num_RTT lengthens the epoch, and must not release the flow sooner for that. */
 	random_losses = scale(scale(w->prev_cwnd_max, rounds, max_u32(cubic_weight(s), SIAD_ONE)),
 			      s->path.random_loss_ppm, PPM);
-	/* Where delay ends the epochs growth costs no loss, and flows even out sooner at CUBIC's
-	 * pace. */
+	/* Where delay ends the epochs, growth costs no loss.
+	 * Flows then even out sooner at CUBIC's pace. */
 	cut = max_u32(cut,
 		      (w->cause == SIAD_EVENT_DELAY && s->path.shared) * w->cwnd / LEAST_CUT_PARTS);
 	cut = clamp_u32(cut, SIAD_ONE / LEAST_CUT_PARTS, CUBIC_CUT);

@@ -24,8 +24,8 @@
 /* After a burst has overflowed, the next is tried when an epoch, with its pauses, is this old. */
 #define BURST_RETRY_ROUNDS 64U
 
-/* After a failed test of the queue, the clock strikes every 24 to 48 round trips, but every 0.26
- * to 8.4 s. */
+/* After a failed test of the queue, the clock strikes every 24 to 48 round trips.
+ * Its period is at least 0.26 s, and at most 8.4 s. */
 #define COMPETE_ROUNDS 24U
 #define LEAST_PERIOD_SHIFT 18U
 #define MAX_PERIODS 31U

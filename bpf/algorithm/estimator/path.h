@@ -81,8 +81,8 @@ SIAD_INLINE bool link_had_room(const struct siad *s)
 	if (in_slow_start(&s->window))
 		return is_first_start(s) && s->path.standing_us <= s->path.noise_us &&
 		       s->loss.in_round <= SEGMENTS_PER_ACK + s->round.delivered / LEAST_CUT_PARTS;
-	/* Others learn of an overflow after us, and their bursts overflow a link that is nearly
-	 * full. */
+
+	/* Others learn of an overflow after us, and their bursts overflow a nearly full link. */
 	return !s->path.has_queue &&
 	       (s->path.has_buffer ||
 		(s->loss.room >
@@ -130,8 +130,8 @@ SIAD_VERIFIED_ONCE enum siad_event congestion_in(struct siad *s, const struct si
 	__u32 queue_us = in_slow_start(&s->window) ? s->path.standing_us
 						   : sub_sat(latest_rtt_us(s), s->delay.base_us);
 
-	/* Where chance loses a segment every few round trips, only a clear queue makes one a
-	 * signal. */
+	/* Where chance loses a segment every few round trips, some loss soon meets any queue.
+	 * Only a clear queue then makes it a signal. */
 	bool often = scale(s->window.cwnd, SHORT_MEMORY * s->path.random_loss_ppm, PPM) >= SIAD_ONE;
 	__u32 clear_us =
 		(slack_us(s) + min_u32(s->delay.buffer_us / 2, HOST_DELAY_US + s->path.noise_us)) *

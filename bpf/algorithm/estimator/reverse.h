@@ -13,8 +13,8 @@
 /* The rest of a longer wait counts as our queue, or our own ACKs could fill any buffer. */
 #define MAX_REVERSE_WAIT_US 255000U
 
-/* A peer holds back the ACK of a lone segment for 40 ms, give or take a few ticks. Some take
- * longer. */
+/* A peer holds back the ACK of a lone segment for 40 ms, give or take a few ticks.
+ * Some peers take longer. */
 #define LEAST_ACK_TIMER_US 32000U
 #define MOST_ACK_TIMER_US 48000U
 
