@@ -168,14 +168,15 @@ func conclude(p Plan, r Result, harm *Harm) Conclusion {
 	return c
 }
 
-// sentOnlyRequests reports less than a segment for each connection, as a client of downloads sends.
+// sentOnlyRequests reports less than a segment in each transfer, as a client of downloads sends.
 func sentOnlyRequests(r Result) bool {
 	const segmentBytes = 1448
-	var sentBytes float64
+	var sentBytes, transfers float64
 	for _, arm := range r.Arms {
 		sentBytes += float64(arm.Bytes)
+		transfers += float64(arm.Transfers)
 	}
-	return sentBytes < segmentBytes*float64(r.Connections)
+	return sentBytes < segmentBytes*max(transfers, 1)
 }
 
 func noConnections(p Plan, r Result) string {

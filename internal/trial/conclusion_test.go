@@ -50,14 +50,20 @@ func TestAnIntervalShowsOnWhichSideOfOneItEnds(t *testing.T) {
 }
 
 func TestATrialOnTheReceiverPointsToTheSender(t *testing.T) {
-	p, r := withGoodput(Undecided, Undecided)
-	hasHint := func() bool {
-		return strings.Contains(strings.Join(conclude(p, r, nil).Findings, " "), "where the data comes from")
-	}
-	if r.Arms[0].Bytes, r.Arms[1].Bytes = 10_000, 10_000; !hasHint() {
-		t.Error("100 requests of 200 bytes bring no hint")
-	}
-	if r.Arms[0].Bytes = 1e9; hasHint() {
-		t.Error("an upload brings the hint")
+	for name, c := range map[string]struct {
+		connections, transfers, bytes uint64
+		want                          bool
+	}{
+		"a request on each connection":     {100, 100, 20_000, true},
+		"many requests on few connections": {2, 1_000, 200_000, true},
+		"connections that only receive":    {100, 0, 0, true},
+		"an upload":                        {1, 1, 1e9, false},
+		"downloads among idle connections": {100_000, 10, 1e8, false},
+	} {
+		p, r := withGoodput(Undecided, Undecided)
+		r.Connections, r.Arms[0].Transfers, r.Arms[0].Bytes = c.connections, c.transfers, c.bytes
+		if got := strings.Join(conclude(p, r, nil).Findings, " "); strings.Contains(got, "where the data comes from") != c.want {
+			t.Errorf("%s: got %q", name, got)
+		}
 	}
 }
