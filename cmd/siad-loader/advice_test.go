@@ -2,11 +2,13 @@ package main
 
 import (
 	"errors"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"strings"
 	"testing"
 
+	"github.com/tcp-siad/siad/internal/pinfs"
 	"github.com/tcp-siad/siad/loader"
 )
 
@@ -15,6 +17,7 @@ func TestTheServiceIsOfferedOnlyWhereItWouldHelp(t *testing.T) {
 	if err := os.WriteFile(unit, nil, 0o600); err != nil {
 		t.Fatal(err)
 	}
+	text := pinfs.Dir("/sys/fs/bpf/siad").Explain(fs.ErrNotExist).Error() + "\n2 connections are still draining"
 	for name, c := range map[string]struct {
 		g    globals
 		err  error
@@ -28,7 +31,6 @@ func TestTheServiceIsOfferedOnlyWhereItWouldHelp(t *testing.T) {
 		"damaged":       {globals{}, errors.Join(loader.ErrDamaged, loader.ErrNotAttached), unit, false},
 		"another error": {globals{}, loader.ErrInvalid, unit, false},
 	} {
-		const text = "SIAD is not attached; run: siad-loader attach\n2 connections are still draining"
 		if got := c.g.offerService(text, c.err, c.unit); strings.Contains(got, "systemctl enable --now siad\n2 connections") != c.want {
 			t.Errorf("%s: got %q", name, got)
 		}

@@ -4,6 +4,7 @@ import (
 	"os"
 	"path/filepath"
 	"testing"
+	"time"
 
 	"github.com/cilium/ebpf"
 
@@ -50,7 +51,11 @@ func TestAFlowWithoutStorageRunsRenoAndIsCounted(t *testing.T) {
 		t.Errorf("%v of queue over %v, where TCP's RTT is %v", got.QueueDelay, got.MinRTT, got.SRTT)
 	}
 	// Two readings of the window agree only while the flow is at rest.
-	for flows[0].unsent = 0; flows[0].info().Unacked > 0; {
+	flows[0].unsent = 0
+	for deadline := time.Now().Add(time.Minute); flows[0].info().Unacked > 0; {
+		if time.Now().After(deadline) {
+			t.Fatal("the flow has not come to rest in a minute")
+		}
 		n.runFor(flows, 20*ms)
 	}
 	if got := flows[0].listed(); got.MinRTT < 20*ms || got.Cwnd != flows[0].info().Snd_cwnd {
