@@ -73,10 +73,14 @@ func printMoved(cmd *cobra.Command, moved loader.Moved) {
 	out := cmd.OutOrStdout()
 	fmt.Fprintf(out, "Moved %s.\n", count(moved.Connections, "open connection"))
 	if moved.Kept > 0 {
-		fmt.Fprintf(out, "Left %s to the choice of an application, a locked route or a trial.\n", count(moved.Kept, "connection"))
+		fmt.Fprintf(out, "Left %s\n", describeKept(moved))
 	}
 	if moved.Failed > 0 {
 		warn(cmd.ErrOrStderr(), fmt.Sprintf("the kernel would not move %s", count(moved.Failed, "connection")))
 	}
 	warn(cmd.ErrOrStderr(), moved.Warnings...)
+}
+
+func describeKept(moved loader.Moved) string {
+	return count(moved.Kept, "connection") + " to the choice of an application, a locked route or a trial. A choice from before a detach counts as the application's."
 }

@@ -42,7 +42,7 @@ func (g *globals) finishChange(cmd *cobra.Command, existing bool, move func() (l
 		fmt.Fprintln(out, "Would move 0 open connections.")
 	}
 	if existing && moved.Kept > 0 {
-		fmt.Fprintf(out, "Would leave %s to the choice of an application, a locked route or a trial.\n", count(moved.Kept, "connection"))
+		fmt.Fprintf(out, "Would leave %s\n", describeKept(moved))
 	}
 	fmt.Fprintln(out, "This was a dry run, and nothing has changed.")
 	return nil

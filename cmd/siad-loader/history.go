@@ -166,6 +166,9 @@ func (f *historyFlags) run(cmd *cobra.Command, g *globals) error {
 	if len(rows) < answer.Total && !cmd.Flags().Changed("limit") {
 		fmt.Fprintf(cmd.ErrOrStderr(), "These are the first %d of %d rows; for more, give --limit.\n", len(rows), answer.Total)
 	}
+	if !f.json && len(rows) == 0 && extent.Kept > 0 {
+		fmt.Fprintln(cmd.ErrOrStderr(), "No match.")
+	}
 	if !f.json || extent.Forgotten+extent.Lost > 0 {
 		fmt.Fprintln(cmd.ErrOrStderr(), describeExtent(extent))
 	}

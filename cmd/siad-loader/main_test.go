@@ -47,6 +47,7 @@ func TestBadUsageExitsWithTwo(t *testing.T) {
 		"set --max-loss 21":                   "from 0 to 20%",
 		"set --resume off":                    "as in --resume=off",
 		"set --sport 80, 443 --use siad":      "commas and no spaces",
+		"set --sport 80 siad":                 "give --use siad",
 		"set --resume=maybe":                  "maybe",
 		"unset --default --src ::1":           "--default and --src cannot be combined",
 		"which":                               "describe a connection",

@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"errors"
+	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -60,7 +61,7 @@ once the rule has gone.`,
 			} else if err != nil {
 				return err
 			}
-			if !isDefault && !file.save && earlier != nil && earlier.Origin == loader.OriginFile {
+			if !isDefault && !file.save && earlier != nil && isInFile(handle, *earlier) {
 				warn(cmd.ErrOrStderr(), "this rule is in the config file, and returns at the next reload; --save removes it there too")
 			}
 			file.save = inFile // or the file has not changed
@@ -87,6 +88,19 @@ func (g *globals) hasChosen(selector loader.Selector) bool {
 	}
 	rules, err := rulebook.New(g.pins()).Published()
 	return err == nil && rules.ChooserID(key) != 0
+}
+
+// isInFile also finds a rule of the file that set has overridden.
+func isInFile(handle *loader.Handle, rule loader.Rule) bool {
+	if rule.Origin == loader.OriginFile {
+		return true
+	}
+	status, err := handle.Status()
+	if err != nil || status.ConfigFile == "" {
+		return false
+	}
+	files, err := config.Destination{MainFile: status.ConfigFile}.Load()
+	return err == nil && slices.ContainsFunc(files.Rules, func(r loader.Rule) bool { return r.Selector == rule.Selector })
 }
 
 // unset reports whether it has removed the rule from the file.

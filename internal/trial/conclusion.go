@@ -114,7 +114,7 @@ func (m match) finding(p Plan) string {
 		text += fmt.Sprintf(" Deciding would take about %s more.", Roughly(lead.MoreSeconds))
 	}
 	if lead.tooFewBlocks && p.Design == ByConnection {
-		text += " A few connections carried nearly all of the data; if that is usual, try --by time."
+		text += " There were few connections, or a few carried nearly all of the data; if that is usual, try --by time."
 	}
 	return text
 }
@@ -134,7 +134,7 @@ func conclude(p Plan, r Result, harm *Harm) Conclusion {
 		}
 	}
 	if sentOnlyRequests(r) {
-		c.Findings = append(c.Findings, "These connections sent almost nothing. A trial measures what its host sends, so run it where the data comes from.")
+		c.Findings = append(c.Findings, "These connections sent almost nothing. A trial measures what its host sends, so run it where the data comes from. "+checkSelector)
 	}
 	candidate := p.Name(0)
 	var advice string
@@ -179,13 +179,15 @@ func sentOnlyRequests(r Result) bool {
 	return sentBytes < segmentBytes*max(transfers, 1)
 }
 
+const checkSelector = "Check the selector: --sport is this host's port, and --dport the peer's."
+
 func noConnections(p Plan, r Result) string {
-	text := "Check the selector: --sport is this host's port, and --dport the peer's."
+	text := checkSelector
 	if r.Unmeasurable > 0 {
 		return "The matching connections were left out, as " + callbacksLost + "."
 	}
 	if r.LeftOut > 0 {
-		return "The matching connections had their algorithm chosen by the application or by a locked route."
+		return "The matching connections had their algorithm chosen by the application or by a locked route. A choice from before a detach counts as the application's."
 	}
 	if p.Design == ByConnection {
 		text += " Connections that were already open take part only with --existing or --by time."

@@ -32,6 +32,8 @@ var (
 	// A command is followed by what it prints, if the page shows that.
 	typedCommand = regexp.MustCompile(`(?m)^\$ (.*)\n((?:(?:[^$\n].*)?\n)*)`)
 	reply        = regexp.MustCompile(`(?s)<<< begin\n(.*?)<<< status (\d+)`)
+	// A terminal shows a trial's progress in place, and erases it at the end.
+	trialProgress = regexp.MustCompile(`(?s)\ATrial of [^\n]* has begun\..*?\n(Trial of )`)
 )
 
 // TestTaskPages types the pages' commands into a Debian guest, which testdata/guest/reader sets up.
@@ -70,7 +72,7 @@ func TestTaskPages(t *testing.T) {
 			return typedCommand.ReplaceAllStringFunc(block, func(text string) string {
 				typed, got := typedCommand.FindStringSubmatch(text), replies[0]
 				replies = replies[1:]
-				return judge(t, name, typed[1], typed[2], got[1], got[2])
+				return judge(t, name, typed[1], typed[2], trialProgress.ReplaceAllString(got[1], "$1"), got[2])
 			})
 		})
 		if *update {

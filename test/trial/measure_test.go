@@ -128,6 +128,9 @@ func TestLifeMeasuresAcrossARestartOfTheDaemon(t *testing.T) {
 	h.awaitHistory(1)
 	r.kill()
 	lasting.fetch(whole(1000))
+	if out := h.run("history", "--rule", "nonesuch"); !strings.Contains(out, "No match") {
+		t.Errorf("for an unknown rule, history says: %s", out)
+	}
 	if out := h.run("history"); !strings.Contains(out, h.server.address) || !strings.Contains(out, "no daemon is running") {
 		t.Errorf("history says: %s", out)
 	}
