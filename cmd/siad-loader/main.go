@@ -107,7 +107,7 @@ func noArgs(cmd *cobra.Command, args []string) error {
 	var hint string
 	if _, err := units.ParseBool(args[0]); err == nil {
 		hint = "; a switch takes its value after an equals sign, as in --resume=off or --background=off"
-	} else if cmd.Flags().Lookup("use") != nil && !cmd.Flags().Changed("use") && slices.Contains([]string{"siad", "cubic", "bbr", "reno"}, args[0]) {
+	} else if cmd.Name() == "set" && !cmd.Flags().Changed("use") && slices.Contains([]string{"siad", "cubic", "bbr", "reno"}, args[0]) {
 		hint = "; to choose an algorithm, give --use " + args[0]
 	} else if slices.ContainsFunc(selectorFlags, cmd.Flags().Changed) {
 		hint = "; a list has commas and no spaces, as in 80,443"

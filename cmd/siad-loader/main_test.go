@@ -48,6 +48,7 @@ func TestBadUsageExitsWithTwo(t *testing.T) {
 		"set --resume off":                    "as in --resume=off",
 		"set --sport 80, 443 --use siad":      "commas and no spaces",
 		"set --sport 80 siad":                 "give --use siad",
+		"trial --sport 1 --against cubic bbr": "commas and no spaces",
 		"set --resume=maybe":                  "maybe",
 		"unset --default --src ::1":           "--default and --src cannot be combined",
 		"which":                               "describe a connection",

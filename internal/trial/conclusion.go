@@ -134,7 +134,7 @@ func conclude(p Plan, r Result, harm *Harm) Conclusion {
 		}
 	}
 	if sentOnlyRequests(r) {
-		c.Findings = append(c.Findings, "These connections sent almost nothing. A trial measures what its host sends, so run it where the data comes from. "+checkSelector)
+		c.Findings = append(c.Findings, "These connections sent less than a segment at a time. If the data flows the other way, run the trial where the data comes from. "+checkSelector)
 	}
 	candidate := p.Name(0)
 	var advice string
